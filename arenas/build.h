@@ -1,0 +1,11 @@
+/* What tells the two builds apart, besides the files that they link. */
+#pragma once
+
+#if defined(NODALLOC_BASELINE)
+enum { EXTENDED = 0 };
+#else
+enum { EXTENDED = 1 };
+#endif
+
+/* Marks a public name. Everything else is hidden. */
+#define EXPORT __attribute__((visibility("default")))

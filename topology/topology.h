@@ -1,0 +1,68 @@
+/* The machine as the allocator uses it: its nodes, its arenas and the arena of each CPU.
+ *
+ * Built once at start-up, and read-only from then on. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef enum { ARENAS_AUTO, ARENAS_NODE, ARENAS_L3, ARENAS_CPU, ARENAS_COUNT } arena_unit;
+
+typedef enum {
+    NUMA_AUTO,
+    NUMA_PREFER,
+    NUMA_BIND,
+    NUMA_INTERLEAVE,
+    NUMA_FIRST_TOUCH,
+    NUMA_OFF
+} numa_mode;
+
+typedef enum { PLACE_NONE, PLACE_PREFER, PLACE_BIND, PLACE_INTERLEAVE } placement_policy;
+
+enum { NO_NODE = -1, MAX_NODES = 1024, MAX_ARENAS = 8192 };
+
+typedef struct {
+    arena_unit unit;
+    uint32_t count; /* for ARENAS_COUNT: 1 to MAX_ARENAS */
+    numa_mode numa;
+    char *const *environment; /* where the HWLOC_ variables are looked up; may be NULL */
+} topology_request;
+
+typedef struct {
+    int id;      /* the kernel's */
+    bool usable; /* it has memory, and this process may use it */
+} topology_node;
+
+typedef struct {
+    uint32_t node_count; /* at least 1 */
+    const topology_node *nodes;
+    uint32_t arena_count;      /* at least 1; the arenas of one node are adjacent */
+    const int32_t *arena_node; /* an index into nodes, or NO_NODE where it spans several */
+    uint32_t cpu_limit;        /* one more than the highest CPU number that may ever run */
+    const uint16_t *cpu_arena;
+    uint32_t cpu_count;            /* CPUs online at start-up */
+    placement_policy policy;       /* for the pages of the arenas above */
+    placement_policy asked_policy; /* for pages that the program asks for on a named node */
+    const char *findings;          /* what was found, chosen and lost, as whole lines */
+} topology;
+
+/* Never fails and prints nothing: at worst the result is one node with one arena. It may load
+ * libraries, which allocate, so it must not be called from inside malloc. */
+const topology *topology_start(const topology_request *request);
+
+static inline uint32_t topology_arena_of_cpu(const topology *self, uint32_t cpu)
+{
+    return cpu < self->cpu_limit ? self->cpu_arena[cpu] : 0;
+}
+
+/* Writes the arena's CPUs, such as "0-3,8", cut to fit. Returns the length that it needs. */
+size_t topology_format_cpus(const topology *self, uint32_t arena, char *buffer, size_t size);
+
+/* The CPU that runs this thread. Async-signal-safe, and a single load where rseq is registered. */
+uint32_t current_cpu(void);
+
+/* Sets the policy of fresh pages. `node` is the kernel's id; PLACE_INTERLEAVE ignores it and uses
+ * every usable node. Keeps errno, takes no lock and allocates nothing. After a refusal the pages
+ * go by first touch. */
+bool placement_apply(void *start, size_t size, placement_policy policy, int node);
