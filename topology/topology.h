@@ -1,8 +1,10 @@
 /* The machine as the allocator uses it: its nodes, its arenas and the arena of each CPU.
  *
- * Built once at start-up, and read-only from then on. */
+ * Built once at start-up. From then on only one thing changes: a CPU that was offline gets its
+ * arena when a thread first runs on it. */
 #pragma once
 
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -20,7 +22,9 @@ typedef enum {
 
 typedef enum { PLACE_NONE, PLACE_PREFER, PLACE_BIND, PLACE_INTERLEAVE } placement_policy;
 
-enum { NO_NODE = -1, MAX_NODES = 1024, MAX_ARENAS = 8192 };
+enum { NO_NODE = -1, MAX_NODES = 1024, MAX_ARENAS = 8192, NO_ARENA_YET = UINT16_MAX };
+
+typedef struct machine machine;
 
 typedef struct {
     arena_unit unit;
@@ -32,28 +36,38 @@ typedef struct {
 typedef struct {
     int id;      /* the kernel's */
     bool usable; /* it has memory, and this process may use it */
+    /* The arenas that serve its CPUs: its own, or those of the nearest node that has some. */
+    uint16_t first_arena;
+    uint16_t arena_count;
 } topology_node;
 
 typedef struct {
     uint32_t node_count; /* at least 1 */
     const topology_node *nodes;
-    uint32_t arena_count;      /* at least 1; the arenas of one node are adjacent */
-    const int32_t *arena_node; /* an index into nodes, or NO_NODE where it spans several */
-    uint32_t cpu_limit;        /* one more than the highest CPU number that may ever run */
-    const uint16_t *cpu_arena;
+    uint32_t arena_count;          /* at least 1; the arenas of one node are adjacent */
+    const int32_t *arena_node;     /* an index into nodes, or NO_NODE where it spans several */
+    uint32_t cpu_limit;            /* one more than the highest CPU number that may ever run */
+    _Atomic uint16_t *cpu_arena;   /* read it with topology_arena_of_cpu */
     uint32_t cpu_count;            /* CPUs online at start-up */
     placement_policy policy;       /* for the pages of the arenas above */
     placement_policy asked_policy; /* for pages that the program asks for on a named node */
     const char *findings;          /* what was found, chosen and lost, as whole lines */
+    const machine *machine;        /* what the layout was computed from */
 } topology;
 
 /* Never fails and prints nothing: at worst the result is one node with one arena. It may load
  * libraries, which allocate, so it must not be called from inside malloc. */
 const topology *topology_start(const topology_request *request);
 
+/* Chooses an arena for a CPU whose node was unknown at start-up. Async-signal-safe. */
+uint32_t topology_adopt_cpu(const topology *self, uint32_t cpu);
+
 static inline uint32_t topology_arena_of_cpu(const topology *self, uint32_t cpu)
 {
-    return cpu < self->cpu_limit ? self->cpu_arena[cpu] : 0;
+    if (cpu >= self->cpu_limit)
+        return 0;
+    uint32_t arena = atomic_load_explicit(&self->cpu_arena[cpu], memory_order_relaxed);
+    return arena != NO_ARENA_YET ? arena : topology_adopt_cpu(self, cpu);
 }
 
 /* Writes the arena's CPUs, such as "0-3,8", cut to fit. Returns the length that it needs. */

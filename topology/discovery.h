@@ -1,0 +1,10 @@
+/* Chooses the cheapest source that can tell what a request needs to know of the machine. */
+#pragma once
+
+#include "topology/inherited.h"
+#include "topology/machine.h"
+#include "topology/phrase.h"
+
+/* At least one node of the result is usable. NULL if there is no memory. */
+machine *discover_machine(const topology_request *request, const inheritance *inherited,
+                          phrase *findings);

@@ -1,0 +1,262 @@
+#include "topology/hwloc_reader.h"
+
+#include <dlfcn.h>
+#include <string.h>
+
+#include "topology/id_set.h"
+#include "topology/private_library.h"
+#include "topology/sysfs.h"
+
+static bool starts_with(const char *text, const char *prefix)
+{
+    for (; *prefix != '\0'; text++, prefix++)
+        if (*text != *prefix)
+            return false;
+    return true;
+}
+
+/* An empty value counts as unset, and a file named "-" would consume the program's input. */
+static bool is_hwloc_setting(const char *entry)
+{
+    const char *value = starts_with(entry, "HWLOC_") ? strchr(entry, '=') : NULL;
+    return value != NULL && value[1] != '\0' && strcmp(entry, "HWLOC_XMLFILE=-") != 0;
+}
+
+bool hwloc_layout_given(char *const *environment)
+{
+    for (; environment != NULL && *environment != NULL; environment++)
+        if (is_hwloc_setting(*environment) && (starts_with(*environment, "HWLOC_SYNTHETIC=") ||
+                                               starts_with(*environment, "HWLOC_XMLFILE=") ||
+                                               starts_with(*environment, "HWLOC_FSROOT=")))
+            return true;
+    return false;
+}
+
+/* A cross compiler sees hwloc.h, but seldom the half of it that depends on the target. */
+#if __has_include(<hwloc.h>) && __has_include(<hwloc/autogen/config.h>)
+#include <hwloc.h>
+
+/* Flags that save time, and that older versions lack. */
+#if HWLOC_API_VERSION >= 0x00020800
+#define LEAN_FLAGS (HWLOC_TOPOLOGY_FLAG_NO_MEMATTRS | HWLOC_TOPOLOGY_FLAG_NO_CPUKINDS)
+#else
+#define LEAN_FLAGS 0
+#endif
+
+#define HWLOC_FUNCTIONS(X)           \
+    X(topology_init)                 \
+    X(topology_set_components)       \
+    X(topology_set_flags)            \
+    X(topology_set_all_types_filter) \
+    X(topology_set_type_filter)      \
+    X(topology_load)                 \
+    X(topology_destroy)              \
+    X(topology_is_thissystem)        \
+    X(topology_get_allowed_nodeset)  \
+    X(topology_get_topology_cpuset)  \
+    X(get_type_depth)                \
+    X(get_obj_by_depth)              \
+    X(distances_get)                 \
+    X(distances_release)             \
+    X(bitmap_next)                   \
+    X(bitmap_last)                   \
+    X(bitmap_isset)                  \
+    X(bitmap_weight)
+
+typedef struct {
+#define DECLARE(name) __typeof__(hwloc_##name) *(name);
+    HWLOC_FUNCTIONS(DECLARE)
+    hwloc_topology_t tree;
+} reader;
+
+enum { MAX_SETTINGS = 64, MAX_MATRICES = 8 };
+
+static bool find_functions(reader *self, void *library)
+{
+    bool complete = true;
+#define FIND(name) complete &= (*(void **)&self->name = dlsym(library, "hwloc_" #name)) != NULL;
+    HWLOC_FUNCTIONS(FIND)
+    if (!complete)
+        dlerror();
+    return complete;
+}
+
+/* getenv takes the first match, so ours win. Plugins would cost several milliseconds. */
+static void choose_settings(char *settings[MAX_SETTINGS], char *const *environment)
+{
+    static char no_plugins[] = "HWLOC_PLUGINS_PATH=";
+    static char no_errors[] = "HWLOC_HIDE_ERRORS=2";
+    size_t count = 0;
+    settings[count++] = no_plugins;
+    settings[count++] = no_errors;
+    for (; environment != NULL && *environment != NULL && count + 1 < MAX_SETTINGS; environment++)
+        if (is_hwloc_setting(*environment))
+            settings[count++] = *environment;
+    settings[count] = NULL;
+}
+
+/* Every level that is left out saves reading files for each CPU. */
+static void leave_out_levels(const reader *self, bool with_l3)
+{
+    self->topology_set_all_types_filter(self->tree, HWLOC_TYPE_FILTER_KEEP_NONE);
+    /* Nodes hang from these two, and get wrong CPU sets without them. */
+    self->topology_set_type_filter(self->tree, HWLOC_OBJ_PACKAGE, HWLOC_TYPE_FILTER_KEEP_ALL);
+    self->topology_set_type_filter(self->tree, HWLOC_OBJ_GROUP, HWLOC_TYPE_FILTER_KEEP_STRUCTURE);
+    if (with_l3)
+        self->topology_set_type_filter(self->tree, HWLOC_OBJ_L3CACHE, HWLOC_TYPE_FILTER_KEEP_ALL);
+}
+
+static bool load_tree(const reader *self, bool layout_given, bool with_l3)
+{
+    if (self->topology_set_flags(self->tree, HWLOC_TOPOLOGY_FLAG_INCLUDE_DISALLOWED | LEAN_FLAGS))
+        self->topology_set_flags(self->tree, HWLOC_TOPOLOGY_FLAG_INCLUDE_DISALLOWED);
+    /* That back end would move this thread over every CPU. */
+    self->topology_set_components(self->tree, HWLOC_TOPOLOGY_COMPONENTS_FLAG_BLACKLIST, "x86");
+    /* In a layout that was written down, a node may hang from any level. */
+    if (!layout_given)
+        leave_out_levels(self, with_l3);
+    return self->topology_load(self->tree) == 0;
+}
+
+static hwloc_obj_t first_object(const reader *self, hwloc_obj_type_t type)
+{
+    int depth = self->get_type_depth(self->tree, type);
+    if (depth == HWLOC_TYPE_DEPTH_UNKNOWN || depth == HWLOC_TYPE_DEPTH_MULTIPLE)
+        return NULL;
+    return self->get_obj_by_depth(self->tree, depth, 0);
+}
+
+/* The member after `cpu` that the machine has room for, or -1. */
+static int next_cpu(const reader *self, const machine *result, hwloc_const_cpuset_t cpus, int cpu)
+{
+    cpu = self->bitmap_next(cpus, cpu);
+    return cpu < (int)result->cpu_limit ? cpu : -1;
+}
+
+static machine *create_machine(const reader *self)
+{
+    id_set ids = {0};
+    for (hwloc_obj_t node = first_object(self, HWLOC_OBJ_NUMANODE); node; node = node->next_cousin)
+        if (node->os_index < MAX_NODES)
+            id_set_add(&ids, node->os_index);
+
+    bool is_this_system = self->topology_is_thissystem(self->tree) != 0;
+    hwloc_const_cpuset_t online = self->topology_get_topology_cpuset(self->tree);
+    uint32_t limit = (uint32_t)(self->bitmap_last(online) + 1);
+    uint32_t possible = is_this_system ? sysfs_read_cpu_limit() : 0;
+    limit = limit < possible ? possible : limit;
+    machine *result = machine_create(id_set_count(&ids), limit < ID_LIMIT ? limit : ID_LIMIT);
+    if (result == NULL)
+        return NULL;
+
+    result->is_this_system = is_this_system;
+    for (uint32_t id = 0, node = 0; node < result->node_count; id++)
+        if (id_set_has(&ids, id))
+            result->nodes[node++].id = (int)id;
+    for (int cpu = -1; (cpu = next_cpu(self, result, online, cpu)) >= 0;)
+        result->cpus[cpu].online = true;
+    return result;
+}
+
+/* hwloc gives a node without CPUs those of its neighbours, so the sets overlap. A CPU belongs to
+ * the smallest set, and among equals to the lowest id: firmware numbers ordinary memory first. */
+static void copy_nodes(const reader *self, machine *result)
+{
+    uint16_t set_size[MAX_NODES] = {0};
+    hwloc_const_nodeset_t allowed = self->topology_get_allowed_nodeset(self->tree);
+    for (hwloc_obj_t node = first_object(self, HWLOC_OBJ_NUMANODE); node;
+         node = node->next_cousin) {
+        int index = machine_find_node(result, (int)node->os_index);
+        if (index == NO_NODE)
+            continue;
+        machine_node *entry = &result->nodes[index];
+        entry->memory = node->attr->numanode.local_memory;
+        entry->usable = entry->memory != 0 && self->bitmap_isset(allowed, node->os_index);
+        set_size[index] = (uint16_t)self->bitmap_weight(node->cpuset);
+        for (int cpu = -1; (cpu = next_cpu(self, result, node->cpuset, cpu)) >= 0;) {
+            int rival = result->cpus[cpu].node;
+            if (rival == NO_NODE || set_size[index] < set_size[rival] ||
+                (set_size[index] == set_size[rival] && index < rival))
+                result->cpus[cpu].node = (int16_t)index;
+        }
+    }
+}
+
+static void copy_l3(const reader *self, machine *result)
+{
+    for (hwloc_obj_t l3 = first_object(self, HWLOC_OBJ_L3CACHE); l3; l3 = l3->next_cousin)
+        for (int cpu = -1; (cpu = next_cpu(self, result, l3->cpuset, cpu)) >= 0;)
+            result->cpus[cpu].l3 = (uint16_t)((l3->logical_index + 1) % ID_LIMIT);
+}
+
+static int node_index(const machine *result, hwloc_obj_t object)
+{
+    if (object == NULL || object->type != HWLOC_OBJ_NUMANODE)
+        return NO_NODE;
+    return machine_find_node(result, (int)object->os_index);
+}
+
+static void copy_matrix(const struct hwloc_distances_s *matrix, machine *result)
+{
+    int16_t index[MAX_NODES];
+    size_t count = matrix->nbobjs < MAX_NODES ? matrix->nbobjs : MAX_NODES;
+    for (size_t i = 0; i < count; i++)
+        index[i] = (int16_t)node_index(result, matrix->objs[i]);
+    for (size_t from = 0; from < count; from++) {
+        for (size_t to = 0; to < count; to++) {
+            uint64_t distance = matrix->values[from * matrix->nbobjs + to];
+            if (index[from] != NO_NODE && index[to] != NO_NODE)
+                *machine_distance(result, (uint32_t)index[from], (uint32_t)index[to]) =
+                    distance < UINT8_MAX ? (uint8_t)distance : UINT8_MAX;
+        }
+    }
+}
+
+static void copy_distances(const reader *self, machine *result)
+{
+    struct hwloc_distances_s *matrices[MAX_MATRICES];
+    unsigned count = MAX_MATRICES;
+    if (self->distances_get(self->tree, &count, matrices, HWLOC_DISTANCES_KIND_MEANS_LATENCY, 0))
+        return;
+    for (unsigned i = 0; i < count && i < MAX_MATRICES; i++) {
+        copy_matrix(matrices[i], result);
+        self->distances_release(self->tree, matrices[i]);
+    }
+}
+
+machine *hwloc_read_machine(char *const *environment, bool with_l3)
+{
+    void *library = private_library_open("libhwloc.so.15");
+    if (library == NULL)
+        return NULL;
+    char *settings[MAX_SETTINGS];
+    choose_settings(settings, environment);
+    private_library_set_environment(settings);
+
+    reader self;
+    machine *result = NULL;
+    if (find_functions(&self, library) && self.topology_init(&self.tree) == 0) {
+        if (load_tree(&self, hwloc_layout_given(environment), with_l3))
+            result = create_machine(&self);
+        if (result != NULL) {
+            copy_nodes(&self, result);
+            copy_l3(&self, result);
+            copy_distances(&self, result);
+        }
+        self.topology_destroy(self.tree);
+    }
+    dlclose(library);
+    private_library_set_environment(NULL);
+    return result;
+}
+
+#else
+
+machine *hwloc_read_machine(char *const *environment, bool with_l3)
+{
+    (void)environment;
+    (void)with_l3;
+    return NULL;
+}
+
+#endif

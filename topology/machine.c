@@ -1,0 +1,48 @@
+#include "topology/machine.h"
+
+#include "topology/id_set.h"
+#include "topology/table.h"
+
+static size_t machine_size(size_t node_count, size_t cpu_limit)
+{
+    return sizeof(machine) + node_count * sizeof(machine_node) + cpu_limit * sizeof(machine_cpu) +
+           node_count * node_count;
+}
+
+machine *machine_create(uint32_t node_count, uint32_t cpu_limit)
+{
+    if (node_count == 0 || node_count > MAX_NODES || cpu_limit == 0 || cpu_limit > ID_LIMIT)
+        return NULL;
+    machine *self = table_map(machine_size(node_count, cpu_limit));
+    if (self == NULL)
+        return NULL;
+    self->node_count = node_count;
+    self->cpu_limit = cpu_limit;
+    self->nodes = (machine_node *)(self + 1);
+    self->cpus = (machine_cpu *)(self->nodes + node_count);
+    self->distances = (uint8_t *)(self->cpus + cpu_limit);
+    for (uint32_t cpu = 0; cpu < cpu_limit; cpu++)
+        self->cpus[cpu].node = NO_NODE;
+    return self;
+}
+
+void machine_destroy(machine *self)
+{
+    table_unmap(self, machine_size(self->node_count, self->cpu_limit));
+}
+
+int machine_find_node(const machine *self, int id)
+{
+    for (uint32_t node = 0; node < self->node_count; node++)
+        if (self->nodes[node].id == id)
+            return (int)node;
+    return NO_NODE;
+}
+
+uint32_t machine_usable_nodes(const machine *self)
+{
+    uint32_t count = 0;
+    for (uint32_t node = 0; node < self->node_count; node++)
+        count += self->nodes[node].usable;
+    return count;
+}

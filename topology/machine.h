@@ -1,0 +1,44 @@
+/* What discovery found: plain data, from which the layout is computed. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "topology/topology.h"
+
+typedef struct {
+    uint64_t memory; /* bytes; 0 if it has none, or if nobody asked */
+    int id;          /* the kernel's */
+    bool usable;     /* it has memory, and this process may use it */
+} machine_node;
+
+typedef struct {
+    int16_t node; /* an index into nodes; NO_NODE if the CPU is offline, or nothing tells */
+    uint16_t l3;  /* equal for CPUs that share an L3 cache; 0 if unknown; below ID_LIMIT */
+    bool online;
+} machine_cpu;
+
+struct machine {
+    uint32_t node_count; /* 1 to MAX_NODES, in order of id */
+    uint32_t cpu_limit;  /* 1 to ID_LIMIT */
+    bool is_this_system; /* false for a synthetic or recorded machine */
+    bool nodes_ignored;  /* the single node stands for however many there are */
+    machine_node *nodes;
+    machine_cpu *cpus;
+    uint8_t *distances; /* a row per node, in ACPI's units: 10 is local, and 0 unknown */
+};
+
+/* A machine with every CPU offline and no node usable. NULL if a count is out of range, or if
+ * there is no memory. */
+machine *machine_create(uint32_t node_count, uint32_t cpu_limit);
+void machine_destroy(machine *self);
+
+/* The index of the node with this id, or NO_NODE. */
+int machine_find_node(const machine *self, int id);
+
+uint32_t machine_usable_nodes(const machine *self);
+
+static inline uint8_t *machine_distance(const machine *self, uint32_t from, uint32_t to)
+{
+    return &self->distances[(size_t)from * self->node_count + to];
+}

@@ -1,0 +1,75 @@
+#include "topology/topology.h"
+
+#include <errno.h>
+
+#include "topology/discovery.h"
+#include "topology/layout.h"
+#include "topology/placement.h"
+#include "topology/private_library.h"
+
+enum { FINDINGS_SIZE = 512 };
+
+static const topology *one_arena(void)
+{
+    static machine_node only_node = {.usable = true};
+    static machine_cpu only_cpu = {.online = true};
+    static uint8_t distance;
+    static const machine unknown = {.node_count = 1,
+                                    .cpu_limit = 1,
+                                    .nodes_ignored = true,
+                                    .nodes = &only_node,
+                                    .cpus = &only_cpu,
+                                    .distances = &distance};
+    static const topology_node node = {.usable = true, .arena_count = 1};
+    static const int32_t arena_node = NO_NODE;
+    static _Atomic uint16_t cpu_arena;
+    static const topology result = {.node_count = 1,
+                                    .nodes = &node,
+                                    .arena_count = 1,
+                                    .arena_node = &arena_node,
+                                    .cpu_limit = 1,
+                                    .cpu_arena = &cpu_arena,
+                                    .cpu_count = 1,
+                                    .findings = "no memory for the topology: using one arena\n",
+                                    .machine = &unknown};
+    return &result;
+}
+
+static const topology *build(const topology_request *request)
+{
+    static char lines[FINDINGS_SIZE];
+    phrase findings = phrase_in(lines, sizeof lines);
+    inheritance inherited = {0};
+    if (request->numa != NUMA_OFF)
+        inheritance_read(&inherited);
+
+    machine *found = discover_machine(request, &inherited, &findings);
+    if (found == NULL)
+        return one_arena();
+    topology *self = layout_create(found, request->unit, request->count);
+    if (self == NULL) {
+        machine_destroy(found);
+        return one_arena();
+    }
+    placement_start(self, request->numa, &inherited, &findings);
+    self->findings = lines;
+    return self;
+}
+
+const topology *topology_start(const topology_request *request)
+{
+    int saved_errno = errno;
+    const topology *self = build(request);
+    private_library_finish();
+    errno = saved_errno;
+    return self;
+}
+
+size_t topology_format_cpus(const topology *self, uint32_t arena, char *buffer, size_t size)
+{
+    id_set cpus = {0};
+    for (uint32_t cpu = 0; cpu < self->cpu_limit; cpu++)
+        if (atomic_load_explicit(&self->cpu_arena[cpu], memory_order_relaxed) == arena)
+            id_set_add(&cpus, cpu);
+    return id_set_format(&cpus, buffer, size);
+}
