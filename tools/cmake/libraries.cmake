@@ -1,0 +1,77 @@
+# The three libraries, and the source lists NODALLOC_SOURCES and NODALLOC_BASELINE_SOURCES.
+include(CheckIPOSupported)
+
+# A file X_baseline.c takes the place of X.c in the baseline, which also has no page heap.
+file(GLOB all_sources CONFIGURE_DEPENDS
+    ${PROJECT_SOURCE_DIR}/src/*.c ${PROJECT_SOURCE_DIR}/arenas/*.c
+    ${PROJECT_SOURCE_DIR}/topology/*.c)
+set(NODALLOC_SOURCES ${all_sources})
+list(FILTER NODALLOC_SOURCES EXCLUDE REGEX "_baseline\\.c$")
+
+set(replaced ${all_sources})
+list(FILTER replaced INCLUDE REGEX "_baseline\\.c$")
+list(TRANSFORM replaced REPLACE "_baseline\\.c$" ".c")
+set(NODALLOC_BASELINE_SOURCES ${all_sources})
+list(REMOVE_ITEM NODALLOC_BASELINE_SOURCES ${replaced})
+list(FILTER NODALLOC_BASELINE_SOURCES EXCLUDE REGEX "/arenas/(region|huge_pages|purge)\\.c$")
+
+if(NOT DEFINED NODALLOC_LTO)
+    check_ipo_supported(RESULT lto_supported LANGUAGES C)
+endif()
+option(NODALLOC_LTO "Optimise the shared libraries at link time" ${lto_supported})
+
+# Users see nodalloc.h, and none of the headers beside it.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/src/nodalloc.h ${PROJECT_BINARY_DIR}/include/nodalloc.h
+    SYMBOLIC)
+set(public_includes
+    $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+
+# There is no -Bsymbolic-functions. Hidden visibility already binds every internal call, and the
+# C++ operators must see a program's own malloc or operator new.
+function(nodalloc_add_shared_library name)
+    add_library(${name} SHARED ${ARGN})
+    target_link_libraries(${name} PRIVATE nodalloc_internals nodalloc_warnings)
+    target_include_directories(${name} INTERFACE ${public_includes})
+    target_link_options(${name} PRIVATE
+        LINKER:-z,now      # lazy binding would enter the dynamic loader from inside malloc
+        LINKER:-z,relro
+        LINKER:-z,nodelete # blocks and thread destructors outlive dlclose
+        LINKER:-z,defs     # so a call of libatomic, which may lock, fails the link
+        LINKER:--as-needed)
+    set_target_properties(${name} PROPERTIES
+        VERSION ${PROJECT_VERSION}
+        SOVERSION ${PROJECT_VERSION_MAJOR}
+        DEFINE_SYMBOL ""
+        INTERPROCEDURAL_OPTIMIZATION ${NODALLOC_LTO})
+endfunction()
+
+nodalloc_add_shared_library(nodalloc ${NODALLOC_SOURCES})
+nodalloc_add_shared_library(nodalloc-baseline ${NODALLOC_BASELINE_SOURCES})
+target_compile_definitions(nodalloc-baseline PRIVATE NODALLOC_BASELINE)
+
+# The archive holds one object. A link takes all of the allocator or none of it, and internal
+# names, made local, cannot clash with the program's.
+set(archive_sources ${NODALLOC_SOURCES})
+list(FILTER archive_sources EXCLUDE REGEX "/src/new(_runtime)?\\.c$") # new.c says why
+add_library(nodalloc-objects OBJECT ${archive_sources})
+target_link_libraries(nodalloc-objects PRIVATE nodalloc_internals nodalloc_warnings)
+target_compile_options(nodalloc-objects PRIVATE -fno-lto)
+set_target_properties(nodalloc-objects PROPERTIES
+    POSITION_INDEPENDENT_CODE ON INTERPROCEDURAL_OPTIMIZATION OFF)
+
+set(whole_object ${PROJECT_BINARY_DIR}/CMakeFiles/nodalloc.o)
+add_custom_command(OUTPUT ${whole_object}
+    COMMAND ${CMAKE_LINKER} -r -o ${whole_object} $<TARGET_OBJECTS:nodalloc-objects>
+    COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${whole_object}
+    DEPENDS nodalloc-objects $<TARGET_OBJECTS:nodalloc-objects>
+    COMMENT "Merging the objects of libnodalloc.a"
+    COMMAND_EXPAND_LISTS VERBATIM)
+add_library(nodalloc-static STATIC ${whole_object})
+set_target_properties(nodalloc-static PROPERTIES OUTPUT_NAME nodalloc LINKER_LANGUAGE C)
+target_include_directories(nodalloc-static INTERFACE ${public_includes})
+target_link_libraries(nodalloc-static INTERFACE -pthread ${CMAKE_DL_LIBS})
+
+# A C++ program may never name malloc. The linker must take the allocator all the same.
+target_link_options(nodalloc-static INTERFACE LINKER:-u,nodalloc_version)
