@@ -1,0 +1,17 @@
+/* Blocks that another allocator made: a plugin bound straight to the C library returns them, and
+ * a program that loads us late already holds them.
+ *
+ * They go to the next definition in link order, so these calls may lock. Where there is none, as
+ * in a static link, the pointer cannot be a block at all and the program is stopped. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Keeps errno. */
+void foreign_free(void *block);
+void *foreign_realloc(void *block, size_t size);
+size_t foreign_usable_size(void *block);
+
+/* Whether a function lies outside the file that this allocator was linked into. */
+bool foreign_code(const void *function);
