@@ -1,0 +1,133 @@
+/* The advice that ends a text report. Each rule wants both a count that is large enough to cost
+ * something, and an option that would lower it. */
+#include "arenas/policy.h"
+#include "src/report_format.h"
+#include "src/settings.h"
+
+#define MIB ((uint64_t)1 << 20)
+
+enum {
+    MANY_REFUSALS = 1000,
+    MANY_THREADS = 100,
+    MANY_REMOTE_FREES = 100000,
+    MANY_MIB = 64,
+    NOTABLE_SHARE = 4, /* one part in this many */
+    STEP = 4,          /* the factor by which a hint raises a limit */
+    LONG_DELAY_MS = 10000,
+};
+
+typedef struct {
+    uint64_t fills, remote_frees, blocks_filled;
+    uint32_t nodes; /* that have arenas */
+} arena_sums;
+
+static arena_sums sum_arenas(void)
+{
+    arena_sums sums = {0};
+    int previous_node = NO_NODE;
+    for (uint32_t index = 0; index < stats_arena_count(); index++) {
+        stats_arena counts;
+        stats_read_arena(index, &counts);
+        sums.fills += counts.fills;
+        sums.remote_frees += counts.remote_frees;
+        sums.blocks_filled += counts.blocks_filled;
+        if (counts.node != NO_NODE && counts.node != previous_node)
+            sums.nodes++;
+        previous_node = counts.node;
+    }
+    return sums;
+}
+
+static bool notable(uint64_t count, uint64_t many, uint64_t whole)
+{
+    return count >= many && count >= whole / NOTABLE_SHARE;
+}
+
+static uint64_t raised(option_id id, uint64_t at_least)
+{
+    uint64_t most = option_table[id].most;
+    uint64_t value = setting(id) > most / STEP ? most : setting(id) * STEP;
+    return value > at_least ? value : at_least;
+}
+
+static void begin_hint(text *out, const char *words)
+{
+    text_put(out, "hint: ");
+    text_put(out, words);
+}
+
+static void end_hint(text *out, const char *words, option_id id, uint64_t value)
+{
+    text_put(out, words);
+    text_put(out, "; try ");
+    option_write_variable(out, id);
+    text_char(out, '=');
+    option_write_value(out, id, value);
+    text_char(out, '\n');
+}
+
+static void hint_at_cache_limit(text *out, const char *limit, option_id id, uint64_t refusals,
+                                const arena_sums *sums)
+{
+    if (!notable(refusals, MANY_REFUSALS, sums->fills / NOTABLE_SHARE))
+        return;
+    begin_hint(out, limit);
+    text_unsigned(out, refusals);
+    end_hint(out, " times", id, raised(id, option_table[id].default_value));
+}
+
+static void hint_at_pool(text *out, const stats_totals *totals)
+{
+    if (!notable(totals->pool_overflows, MANY_THREADS, totals->created + totals->reused))
+        return;
+    begin_hint(out, "");
+    text_unsigned(out, totals->pool_overflows);
+    end_hint(out, " ending threads found no room in the pool", OPTION_CACHE_POOL,
+             raised(OPTION_CACHE_POOL, option_table[OPTION_CACHE_POOL].default_value));
+}
+
+/* Between nodes, going home is the point. Between the arenas of one node it is only a cost. */
+static void hint_at_arenas(text *out, const arena_sums *sums)
+{
+    uint64_t per_node = 0;
+    if (sums->nodes == 0 || stats_arena_count() <= sums->nodes ||
+        !notable(sums->remote_frees, MANY_REMOTE_FREES, sums->blocks_filled) ||
+        option_parse(OPTION_ARENAS, "node", &per_node) != VALUE_GOOD)
+        return;
+    begin_hint(out, "");
+    text_unsigned(out, sums->remote_frees);
+    end_hint(out, " blocks were freed in another arena", OPTION_ARENAS, per_node);
+}
+
+static void hint_at_delay(text *out, const stats_totals *totals)
+{
+    uint64_t delay = setting(OPTION_PURGE_DELAY);
+    bool long_delay = delay != DELAY_AUTO && delay >= LONG_DELAY_MS;
+    if (!long_delay && notable(totals->refaulted, MANY_MIB * MIB, totals->purged) &&
+        totals->refaulted / 2 >= totals->peak_committed) {
+        /* The second test passes over a heap that was only built up twice. */
+        begin_hint(out, "");
+        text_human_size(out, totals->refaulted);
+        end_hint(out, " was purged and soon needed again", OPTION_PURGE_DELAY, LONG_DELAY_MS);
+    } else if (delay == DELAY_NEVER &&
+               notable(totals->free_resident, MANY_MIB * MIB, totals->committed)) {
+        /* With any finite delay, what a program frees on its way out would raise this. */
+        begin_hint(out, "");
+        text_human_size(out, totals->free_resident);
+        end_hint(out, " of free pages are still resident", OPTION_PURGE_DELAY, DELAY_AUTO);
+    }
+}
+
+void report_hints(text *out, const stats_totals *totals)
+{
+    if (!EXTENDED) /* it obeys none of these options */
+        return;
+    arena_sums sums = sum_arenas();
+    hint_at_cache_limit(out, "caches hit their size limit ", OPTION_CACHE_MAX,
+                        totals->cache_max_hits, &sums);
+    hint_at_cache_limit(out, "caches hit their shared budget ", OPTION_CACHE_TOTAL,
+                        totals->cache_total_hits, &sums);
+    hint_at_pool(out, totals);
+    hint_at_arenas(out, &sums);
+    hint_at_delay(out, totals);
+}
