@@ -6,6 +6,8 @@
 
 #include "topology/topology.h"
 
+enum { LOCAL_DISTANCE = 10 }; /* from a node to itself, in ACPI's units */
+
 typedef struct {
     uint64_t memory; /* bytes; 0 if it has none, or if nobody asked */
     int id;          /* the kernel's */
@@ -25,7 +27,7 @@ struct machine {
     bool nodes_ignored;  /* the single node stands for however many there are */
     machine_node *nodes;
     machine_cpu *cpus;
-    uint8_t *distances; /* a row per node, in ACPI's units: 10 is local, and 0 unknown */
+    uint8_t *distances; /* a row per node; 0 where unknown */
 };
 
 /* A machine with every CPU offline and no node usable. NULL if a count is out of range, or if
