@@ -23,6 +23,9 @@ check_language(CXX)
 if(NOT CMOCKA_INCLUDE_DIR OR NOT CMOCKA_LIBRARY OR NOT CMAKE_CXX_COMPILER)
     message(WARNING "The tests are left out: they need cmocka and a C++ compiler (libcmocka-dev "
         "and g++). tools/check installs them; -DBUILD_TESTING=OFF silences this message.")
+    if(NOT CMAKE_CXX_COMPILER)
+        unset(CMAKE_CXX_COMPILER CACHE) # look again next time
+    endif()
     return()
 endif()
 enable_language(CXX)
@@ -69,6 +72,9 @@ function(nodalloc_preloaded_test name)
     foreach(build IN LISTS arg_BUILDS)
         nodalloc_test(${name}.${build} COMMAND ${arg_COMMAND} TIMEOUT ${arg_TIMEOUT}
             ENVIRONMENT LD_PRELOAD=$<TARGET_FILE:${library_${build}}> ${arg_ENVIRONMENT})
+        # The loader only warns, and the test would pass on glibc.
+        set_tests_properties(${name}.${build} PROPERTIES
+            FAIL_REGULAR_EXPRESSION "from LD_PRELOAD cannot be preloaded")
     endforeach()
 endfunction()
 
