@@ -1,5 +1,3 @@
-find_package(Threads REQUIRED)
-
 add_executable(nodalloc-bench
     workloads/catalog.c
     workloads/footprint.c
@@ -10,13 +8,6 @@ add_executable(nodalloc-bench
     workloads/paper.c
     workloads/sizes.c
     workloads/threads.c)
-target_include_directories(nodalloc-bench PRIVATE ${CMAKE_CURRENT_SOURCE_DIR}/..)
-target_compile_definitions(nodalloc-bench PRIVATE _GNU_SOURCE)
-# A compiler that knows what malloc means may remove a call, or merge it with the next.
-target_compile_options(nodalloc-bench PRIVATE
-    -fno-builtin-malloc -fno-builtin-realloc -fno-builtin-free)
-target_link_libraries(nodalloc-bench PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
-if(TARGET nodalloc_warnings)
-    target_link_libraries(nodalloc-bench PRIVATE nodalloc_warnings)
-endif()
+target_compile_options(nodalloc-bench PRIVATE ${NODALLOC_NO_BUILTINS})
+target_link_libraries(nodalloc-bench PRIVATE nodalloc_base nodalloc_warnings)
 set_target_properties(nodalloc-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

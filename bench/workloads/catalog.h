@@ -14,8 +14,9 @@ typedef struct {
     void (*function)(trial *run);
     size_t largest;
     thread_rule threads;
-    bool memory_scales; /* a run at a smaller scale also uses less memory */
-    bool probe;         /* measures something other than speed, so it is not raced */
+    unsigned thread_mib; /* a thread's peak under a greedy allocator, roughly, where it is large */
+    bool memory_scales;  /* a run at a smaller scale also uses less memory */
+    bool probe;          /* measures something other than speed, so it is not raced */
 } workload;
 
 extern const workload workloads[];

@@ -80,35 +80,37 @@ static void *new_node_sized_block(uint64_t *random)
 }
 
 /* Leaves a heap in which most blocks were freed, in random order, between those that live on. */
-static uint64_t churn(void **slots, uint64_t *random)
+static uint64_t churn(void **slots, size_t count, uint64_t *random)
 {
-    for (size_t i = 0; i < LOCALITY_SLOTS; i++)
+    for (size_t i = 0; i < count; i++)
         slots[i] = new_node_sized_block(random);
-    for (size_t i = 0; i < LOCALITY_SLOTS; i++) {
-        void **slot = &slots[random_below(random, LOCALITY_SLOTS)];
+    for (size_t i = 0; i < count; i++) {
+        void **slot = &slots[random_below(random, count)];
         free(*slot);
         *slot = new_node_sized_block(random);
     }
-    for (size_t i = 0; i < LOCALITY_SLOTS; i++) {
-        void **slot = &slots[random_below(random, LOCALITY_SLOTS)];
+    for (size_t i = 0; i < count; i++) {
+        void **slot = &slots[random_below(random, count)];
         free(*slot);
         *slot = NULL;
     }
-    return 5 * (uint64_t)LOCALITY_SLOTS;
+    return 5 * count;
 }
 
 static uint64_t locality_worker(worker *self)
 {
-    void **slots = table_create(LOCALITY_SLOTS, sizeof *slots);
-    uint64_t calls = churn(slots, &self->random);
+    size_t count = scaled(self->run, LOCALITY_SLOTS);
+    size_t nodes = scaled(self->run, LOCALITY_NODES);
+    void **slots = table_create(count, sizeof *slots);
+    uint64_t calls = churn(slots, count, &self->random);
 
     list_node *list = NULL;
-    for (size_t i = 0; i < LOCALITY_NODES; i++) {
+    for (size_t i = 0; i < nodes; i++) {
         list_node *node = new_node_sized_block(&self->random);
         *node = (list_node){.next = list};
         list = node;
     }
-    for (size_t walk = scaled(self->run, LOCALITY_WALKS); walk > 0; walk--) {
+    for (size_t walk = 0; walk < LOCALITY_WALKS; walk++) {
         for (volatile list_node *node = list; node != NULL; node = node->next)
             node->visits++;
     }
@@ -118,9 +120,9 @@ static uint64_t locality_worker(worker *self)
         free(list);
         list = next;
     }
-    free_all(slots, LOCALITY_SLOTS);
-    table_destroy(slots, LOCALITY_SLOTS, sizeof *slots);
-    return calls + 2 * (uint64_t)LOCALITY_NODES + LOCALITY_SLOTS;
+    free_all(slots, count);
+    table_destroy(slots, count, sizeof *slots);
+    return calls + 2 * nodes + count;
 }
 
 void locality(trial *run)

@@ -34,9 +34,10 @@ static void list_as_json(void)
 {
     for (size_t i = 0; i < workload_count; i++) {
         const workload *entry = &workloads[i];
-        printf("{\"name\":\"%s\",\"fewest_threads\":%u,\"memory_scales\":%s,\"probe\":%s}\n",
-               entry->name, workload_fewest_threads(entry), entry->memory_scales ? "true" : "false",
-               entry->probe ? "true" : "false");
+        printf("{\"name\":\"%s\",\"fewest_threads\":%u,\"thread_mib\":%u,"
+               "\"memory_scales\":%s,\"probe\":%s}\n",
+               entry->name, workload_fewest_threads(entry), entry->thread_mib,
+               entry->memory_scales ? "true" : "false", entry->probe ? "true" : "false");
     }
 }
 

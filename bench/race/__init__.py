@@ -1,0 +1,1 @@
+"""The code behind bench/run, bench/footprint, bench/instructions and bench/exec-cost."""

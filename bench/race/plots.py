@@ -1,0 +1,156 @@
+"""The figures. Only this module needs matplotlib."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib  # type: ignore
+from matplotlib import figure, ticker
+
+from race.allocators import BASELINE, REPEAT, SUBJECT
+from race.means import least, mean_ratio, ratio
+from race.results import (COMMANDS, LATENCY, LATENCY_METRICS, PAPER_WORKLOADS, PROGRAMS, WORKLOADS,
+                          Entry, Heat, Results)
+
+COLOURS = ("tab:blue", "tab:orange", "tab:green", "tab:purple", "tab:brown", "tab:pink",
+           "tab:olive", "tab:cyan", "tab:gray")
+MARKERS = "s^vDPX<>ph"
+DOTS_PER_INCH = 110
+DARKEST_RATIO = 4
+
+
+def styles(results: Results) -> dict[str, dict[str, Any]]:
+    """Each allocator looks the same in every figure. The self-race is left out."""
+    own: dict[str, dict[str, Any]] = {
+        SUBJECT: {"color": "tab:red", "marker": "o", "linewidth": 2.8, "zorder": 3},
+        BASELINE: {"color": "black", "marker": "o", "linewidth": 1.2},
+    }
+    others = [name for name in results.names() if name not in (*own, REPEAT)]
+    return {name: style for name, style in own.items() if name in results.names()} | {
+        name: {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)],
+               "linewidth": 1.2} for index, name in enumerate(others)}
+
+
+def new_figure(width: float, height: float) -> Any:
+    return figure.Figure(figsize=(width, height), dpi=DOTS_PER_INCH, layout="constrained")
+
+
+def label_plainly(axis: Any, steps: tuple[float, ...] = (1, 2, 5)) -> None:
+    axis.set_major_locator(ticker.LogLocator(subs=steps))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+    axis.grid(alpha=0.3)
+
+
+def throughput(entry: Entry) -> float | None:
+    calls, seconds = entry.metric("calls"), entry.seconds()
+    return calls / seconds / 1e6 if calls and seconds else None
+
+
+def paper_panel(axes: Any, heats: list[Heat], results: Results) -> None:
+    is_rate = heats[0].name == "larson"
+    measure = throughput if is_rate else Entry.seconds
+    threads = [heat.threads for heat in heats]
+    for name, style in styles(results).items():
+        values = [measure(heat.entries[name]) or float("nan") for heat in heats]
+        axes.plot(threads, values, label=name, markersize=5, **style)
+    shared = [heat.threads for heat in heats if heat.scale < heats[0].scale]
+    axes.set_xscale("log", base=2)
+    axes.set_xticks(threads, [str(count) for count in threads])
+    axes.set(title=heats[0].name, yscale="log",
+             xlabel=f"threads (total work is constant past {results.machine['cpus']})"
+             if shared else "threads",
+             ylabel="million calls/s (higher is better)" if is_rate
+             else "seconds (lower is better)")
+    label_plainly(axes.yaxis, (1, 2, 3, 5, 7))
+
+
+def paper_figure(results: Results) -> Any:
+    panels = [heats for name in PAPER_WORKLOADS
+              if (heats := [heat for heat in results.group(WORKLOADS) if heat.name == name])]
+    if not panels:
+        return None
+    drawing = new_figure(4.2 * len(panels) + 1.5, 4.4)
+    for axes, heats in zip(drawing.subplots(1, len(panels), squeeze=False)[0], panels):
+        paper_panel(axes, heats, results)
+    drawing.axes[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return drawing
+
+
+def time_memory_figure(results: Results) -> Any:
+    groups = [group for group in (WORKLOADS, PROGRAMS, COMMANDS) if results.group(group)]
+    if not groups:
+        return None
+    drawing = new_figure(4.8 * len(groups) + 1.5, 4.6)
+    names = list(styles(results))
+    for axes, group in zip(drawing.subplots(1, len(groups), squeeze=False)[0], groups):
+        for name, style in styles(results).items():
+            memory = mean_ratio(results.group(group), name, names, Entry.peak_bytes)
+            time = mean_ratio(results.group(group), name, names, Entry.seconds_or_bound)
+            axes.plot(memory or float("nan"), time or float("nan"), label=name, linestyle="",
+                      markersize=12 if name == SUBJECT else 8, **style)
+        axes.set(title=f"{group}: geometric means, lower left is better",
+                 xlabel="peak memory over the leanest", ylabel="time over the fastest")
+        axes.margins(0.1)
+        axes.grid(alpha=0.3)
+    drawing.axes[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return drawing
+
+
+def ratio_text(heat: Heat, name: str, value: float | None) -> str:
+    entry = heat.entries[name]
+    if value is None:
+        return entry.status
+    return f">{value:.0f}" if entry.at_least_seconds else f"{value:.2f}"
+
+
+def ratios_figure(results: Results) -> Any:
+    names = list(styles(results))
+    heats = [heat for heat in results.heats
+             if heat.group != LATENCY and least(heat, names, Entry.seconds)]
+    if not heats:
+        return None
+    drawing = new_figure(0.85 * len(names) + 2.6, 0.21 * len(heats) + 1.1)
+    axes = drawing.subplots()
+    values = [[ratio(heat, name, names, Entry.seconds_or_bound) for name in names]
+              for heat in heats]
+    axes.imshow([[value or float("nan") for value in row] for row in values], aspect="auto",
+                cmap="Oranges", norm=matplotlib.colors.LogNorm(1, DARKEST_RATIO))
+    for row, heat in enumerate(heats):
+        for column, (name, value) in enumerate(zip(names, values[row])):
+            axes.text(column, row, ratio_text(heat, name, value), ha="center", va="center",
+                      fontsize=8, fontweight="bold" if value == 1 else "normal",
+                      color="white" if value and value > DARKEST_RATIO * 0.65 else "black")
+    axes.set_xticks(range(len(names)), names, fontsize=8)
+    axes.set_yticks(range(len(heats)), [heat.label() for heat in heats], fontsize=8)
+    axes.xaxis.tick_top()
+    axes.set_title("Time over the fastest, by job/threads")
+    return drawing
+
+
+def latency_figure(results: Results) -> Any:
+    if not results.group(LATENCY):
+        return None
+    heat = results.group(LATENCY)[-1]
+    looks = styles(results)
+    drawing = new_figure(11, 0.3 * len(looks) + 1.4)
+    panels = drawing.subplots(1, len(LATENCY_METRICS), sharey=True)
+    titles = (("median, ns", 1), ("99.9th percentile, µs", 1e3), ("worst, ms", 1e6))
+    for axes, metric, (title, unit) in zip(panels, LATENCY_METRICS, titles):
+        values = [heat.entries[name].metric(metric) for name in looks]
+        bars = axes.barh(list(looks), [(value or 0) / unit for value in values],
+                         color=[style["color"] for style in looks.values()])
+        axes.bar_label(bars, [f"{value / unit:.3g}" if value else heat.entries[name].status
+                              for name, value in zip(looks, values)], padding=3, fontsize=8)
+        axes.set_title(title)
+        axes.margins(x=0.15)
+    panels[0].invert_yaxis()
+    drawing.suptitle(f"Single calls, {heat.threads} threads on {results.machine['cpus']} CPUs")
+    return drawing
+
+
+def draw(results: Results, folder: Path) -> None:
+    figures = {"paper": paper_figure, "time-memory": time_memory_figure, "ratios": ratios_figure,
+               "latency": latency_figure}
+    for name, make in figures.items():
+        if drawing := make(results):
+            drawing.savefig(folder / f"{name}.png")

@@ -1,0 +1,97 @@
+"""The real programs. At scale 1, all but the compiler hold over 100 MiB."""
+
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from race.allocators import Allocator
+from race.cli import BENCH_FOLDER, find_program, require_program
+from race.commands import Command
+from race.jobs import Job
+from race.process import (FAILED, TIMED_OUT, RunFailure, check_binding, check_exit, execute,
+                          started)
+from race.results import PROGRAMS, Sample, search_file
+
+NAMES = ("python3", "perl", "lua5.4", "g++", "redis-server")
+REDIS_REQUESTS = 60_000
+# redis-benchmark replaces __rand_int__ with a number below its -r.
+REDIS_COMMANDS = (
+    ["set", "string:__rand_int__", "x" * 1200],
+    ["hset", "hash:__rand_int__", "field", "x" * 200, "other:__rand_int__", "y" * 90],
+    ["flushall"],
+)
+POLL_SECONDS = 0.005
+
+
+def wait_until_listening(server: "subprocess.Popen[str]", address: str, deadline: float) -> None:
+    while server.poll() is None:
+        with socket.socket(socket.AF_UNIX) as client:
+            if client.connect_ex(address) == 0:
+                return
+        if time.monotonic() > deadline:
+            raise RunFailure(TIMED_OUT, "the server never listened")
+        time.sleep(POLL_SECONDS)
+    check_exit(server.returncode, server.communicate()[1])
+    raise RunFailure(FAILED, "the server ended at once")
+
+
+def cpu_seconds(pid: int) -> float:
+    """Of all the process's threads, as the scheduler counts them."""
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+
+
+@dataclass(frozen=True)
+class Redis(Job):
+    """Its time is the server's CPU time: the wall clock would mostly measure the client."""
+
+    server: str
+
+    def run(self, allocator: Allocator, limit: float) -> Sample:
+        check_binding(allocator, self.server)
+        deadline = time.monotonic() + limit
+        with tempfile.TemporaryDirectory() as folder:
+            address = f"{folder}/socket"
+            argv = [self.server, "--port", "0", "--unixsocket", address, "--save", "",
+                    "--dir", folder, "--logfile", os.devnull]
+            with started(argv, allocator.variables()) as server:
+                wait_until_listening(server, address, deadline)
+                try:
+                    self.send_requests(address, deadline)
+                finally:
+                    if server.poll() is not None:
+                        check_exit(server.returncode, "")
+                peak = search_file(f"/proc/{server.pid}/status", r"VmHWM:\s*(\d+)")
+                return Sample(cpu_seconds(server.pid), int(peak) * 1024)
+
+    def reports_wall_time(self) -> bool:
+        return False
+
+    def send_requests(self, address: str, deadline: float) -> None:
+        client = [require_program("redis-benchmark", "redis-tools"), "-s", address, "-q", "-c", "4"]
+        requests = max(1, int(REDIS_REQUESTS * self.scale))
+        for command in REDIS_COMMANDS:
+            load = ["-n", str(requests), "-r", str(4 * requests), "-P", "64"]
+            execute(client + (load if len(command) > 1 else ["-n", "1"]) + command, {},
+                    max(0, deadline - time.monotonic()))
+
+
+def program_job(name: str, path: str, scale: float) -> Job:
+    sources = BENCH_FOLDER / "programs"
+    if name == "redis-server":
+        return Redis(name, PROGRAMS, 1, scale, path)
+    if name == "g++":
+        return Command(name, PROGRAMS, 1, 1, [path, "-std=c++17", "-O2", "-S", "-o", os.devnull,
+                                              str(sources / "templates.cpp")])
+    script = {"python3": "records.py", "perl": "hashes.pl", "lua5.4": "trees.lua"}[name]
+    return Command(name, PROGRAMS, 1, scale, [path, str(sources / script), str(scale)],
+                   {"PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0", "PERL_HASH_SEED": "0"})
+
+
+def program_jobs(scale: float) -> list[Job]:
+    """For those that are installed."""
+    return [program_job(name, path, scale) for name in NAMES if (path := find_program(name))]

@@ -1,0 +1,105 @@
+"""The order of the runs, and when a slow allocator has been given enough time."""
+
+import sys
+import time
+from dataclasses import dataclass
+
+from race.allocators import REPEAT, SUBJECT, Allocator
+from race.jobs import Job
+from race.process import TIMED_OUT, RunFailure
+from race.results import OK, Entry, Heat
+
+# Below this, a cut-off would catch a hiccup of the machine as often as a slow allocator.
+SHORTEST_CUT_OFF = 2.0
+
+
+@dataclass(frozen=True)
+class Rules:
+    runs: int
+    timeout: float
+    cut_off: float  # a run is stopped at this many times the best time so far
+    repeat_within: float  # an allocator this many times behind the best is not run again
+
+
+class Progress:
+    """One line that is rewritten on a terminal, and one line per job elsewhere."""
+
+    def __init__(self, total: int) -> None:
+        self.total = total
+        self.done = 0
+        self.start = time.monotonic()
+        self.on_terminal = sys.stderr.isatty()
+
+    def write(self, text: str, end: str) -> None:
+        erase = "\r\033[K" if self.on_terminal else ""
+        print(f"{erase}[{self.done}/{self.total}, {time.monotonic() - self.start:.0f} s] {text}",
+              end=end, file=sys.stderr, flush=True)
+
+    def running(self, heat: Heat, allocator: Allocator) -> None:
+        if self.on_terminal:
+            self.write(f"{heat.label()} {allocator.name}", "")
+
+    def finished(self, heat: Heat) -> None:
+        self.done += 1
+        self.write(heat.label(), "" if self.on_terminal and self.done < self.total else "\n")
+
+
+def rotated(allocators: list[Allocator], turn: int, turns: int) -> list[Allocator]:
+    first = turn * max(1, len(allocators) // turns) % len(allocators)
+    return allocators[first:] + allocators[:first]
+
+
+def best_seconds(heat: Heat) -> float | None:
+    return min(filter(None, (entry.seconds() for entry in heat.entries.values())), default=None)
+
+
+def is_always_measured(allocator: Allocator) -> bool:
+    """A bound flatters whoever gets it, so the allocator being judged never gets one."""
+    return allocator.name in (SUBJECT, REPEAT)
+
+
+def is_far_behind(entry: Entry, heat: Heat, rules: Rules) -> bool:
+    best = best_seconds(heat)
+    return best is not None and bool(entry.samples) and all(
+        sample.seconds > rules.repeat_within * best for sample in entry.samples)
+
+
+def time_limit(job: Job, allocator: Allocator, heat: Heat, rules: Rules) -> float:
+    """Only a first run is cut off: one that has finished once is known not to be that slow."""
+    best = best_seconds(heat)
+    if best is None or heat.entries[allocator.name].samples or is_always_measured(allocator) \
+            or not job.reports_wall_time():
+        return rules.timeout
+    return min(rules.timeout, max(SHORTEST_CUT_OFF, rules.cut_off * best))
+
+
+def take_turn(job: Job, allocator: Allocator, heat: Heat, rules: Rules) -> None:
+    entry = heat.entries[allocator.name]
+    limit = time_limit(job, allocator, heat, rules)
+    is_cut_off = limit < rules.timeout
+    try:
+        try:
+            job.warm_up(allocator, limit)
+        except RunFailure as failure:
+            # A cold start can be slow, so only the timed run is held to the cut-off.
+            if failure.status != TIMED_OUT or not is_cut_off:
+                raise
+        entry.samples.append(job.run(allocator, limit))
+    except RunFailure as failure:
+        entry.status, entry.detail = failure.status, failure.detail
+        if failure.status == TIMED_OUT and is_cut_off:
+            entry.at_least_seconds = limit
+
+
+def run_heat(job: Job, allocators: list[Allocator], rules: Rules, progress: Progress) -> Heat:
+    heat = Heat(job.name, job.group, job.threads, job.scale,
+                {allocator.name: Entry() for allocator in allocators})
+    for turn in range(rules.runs):
+        for allocator in rotated(allocators, turn, rules.runs):
+            entry = heat.entries[allocator.name]
+            if entry.status == OK and (is_always_measured(allocator)
+                                       or not is_far_behind(entry, heat, rules)):
+                progress.running(heat, allocator)
+                take_turn(job, allocator, heat, rules)
+    progress.finished(heat)
+    return heat

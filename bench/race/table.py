@@ -1,0 +1,92 @@
+"""A race as text: a row per job and a column per allocator."""
+
+import textwrap
+
+from race import targets
+from race.allocators import BASELINE, REPEAT, SUBJECT
+from race.cli import MIB
+from race.means import Figure, mean_ratio, ratio
+from race.results import (COMMANDS, LATENCY, LATENCY_METRICS, OK, PROGRAMS, WORKLOADS, Entry, Heat,
+                          Results)
+
+TEXT_WIDTH = 100
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+            for row in rows]
+
+
+def number(value: float | None, digits: int, unit: float = 1) -> str:
+    return "-" if value is None else f"{value / unit:.{digits}f}"
+
+
+def time_cell(entry: Entry, heat: Heat) -> str:
+    if entry.at_least_seconds is not None:
+        return f">{entry.at_least_seconds:.1f}"
+    if entry.status != OK:
+        return entry.status
+    seconds, spread = entry.seconds(), entry.spread()
+    is_best = seconds == min(filter(None, map(Entry.seconds, heat.entries.values())), default=None)
+    spread_text = "" if spread is None else f"{spread:.0%}"
+    return f"{'*' if is_best else ''}{number(seconds, 3)} {spread_text:>4}"
+
+
+def mean_row(heats: list[Heat], names: list[str], figure: Figure) -> list[str]:
+    return ["mean over the best",
+            *(number(mean_ratio(heats, name, names, figure), 2) for name in names)]
+
+
+def time_and_memory_tables(results: Results) -> list[list[str]]:
+    names = results.names()
+    times = [["Seconds, spread", *names]]
+    peaks = [["Peak MiB", *names]]
+    for heats in filter(None, map(results.group, (WORKLOADS, PROGRAMS, COMMANDS))):
+        for heat in heats:
+            entries = [heat.entries[name] for name in names]
+            times.append([heat.label(), *(time_cell(entry, heat) for entry in entries)])
+            peaks.append([heat.label(), *(number(entry.peak_bytes(), 1, MIB) for entry in entries)])
+        label, *means = mean_row(heats, names, Entry.seconds_or_bound)
+        times.append([label, *(f"{mean}     " for mean in means)])
+        peaks.append(mean_row(heats, names, Entry.peak_bytes))
+    legend = "Medians. The spread is the range over the median; * fastest; > cut off at that time."
+    return [aligned(times) + [legend], aligned(peaks)] if len(times) > 1 else []
+
+
+def latency_table(results: Results) -> list[str]:
+    names = results.names()
+    rows = [[f"{heat.label()} {metric}",
+             *(number(heat.entries[name].metric(metric), 0) for name in names)]
+            for heat in results.group(LATENCY) for metric in LATENCY_METRICS]
+    return aligned([["Single calls", *names], *rows]) if rows else []
+
+
+def variants_table(results: Results) -> list[str]:
+    """What each setting, or other build of nodalloc, costs beside the default."""
+    names = [name for name in results.names() if name not in (SUBJECT, BASELINE, *results.peers())]
+    heats = [heat for heat in results.heats if heat.group != LATENCY]
+    if SUBJECT not in results.names() or set(names) <= {REPEAT} or not heats:
+        return []
+    rows = [[heat.label(), *(number(ratio(heat, name, [SUBJECT], Entry.seconds_or_bound), 2)
+                             for name in names)] for heat in heats]
+    for title, figure in (("time", Entry.seconds_or_bound), ("peak memory", Entry.peak_bytes)):
+        rows.append([f"mean {title}", *(number(mean_ratio(heats, name, [SUBJECT], figure), 2)
+                                        for name in names)])
+    return aligned([[f"Time over {SUBJECT}'s", *names], *rows])
+
+
+def machine_lines(results: Results) -> list[str]:
+    facts = ", ".join(f"{name} {value}" for name, value in results.machine.items())
+    return textwrap.wrap(f"Machine: {facts}", TEXT_WIDTH)
+
+
+def failure_lines(results: Results) -> list[str]:
+    return [f"{name} on {heat.label()}: {entry.status} ({entry.detail})"
+            for heat in results.heats for name, entry in heat.entries.items() if entry.status != OK]
+
+
+def render(results: Results) -> str:
+    sections = [machine_lines(results), *time_and_memory_tables(results), latency_table(results),
+                variants_table(results), failure_lines(results), targets.report(results)]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)

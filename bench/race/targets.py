@@ -1,0 +1,105 @@
+"""The project's targets for speed and memory, checked against a race."""
+
+from dataclasses import dataclass
+
+from race.allocators import BASELINE, INSTALLED, REPEAT, SUBJECT
+from race.means import Figure, least, mean_ratio, ratio
+from race.results import (COMMANDS, LATENCY, OK, PAPER_WORKLOADS, PROGRAMS, WORKLOADS, Entry, Heat,
+                          Results)
+
+EXTENSION_WORKLOADS = ("thread-churn", "producer-consumer", "random-32k", "random-256k",
+                       "random-1m")
+MEMORY_RIVALS = ("jemalloc", "mimalloc")
+PAPER_THREADS = (1, 2, 8)
+AUTHORS_BUILD = "lrmalloc"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    title: str
+    limit: float
+    ratios: dict[str, float]  # one figure over a rival's, by what was compared
+    unfinished: list[str]
+
+    def misses(self) -> list[str]:
+        ordered = sorted(self.ratios.items(), key=lambda item: -item[1])
+        return [f"{label}: did not finish" for label in self.unfinished] + [
+            f"{label}: {value:.3f}" for label, value in ordered if value > self.limit]
+
+    def lines(self) -> list[str]:
+        if not self.ratios and not self.unfinished:
+            return [f"{'-':<7}{self.title}: not raced"]
+        line = f"{'MISSED' if self.misses() else 'met':<7}{self.title}, at most {self.limit:.2f}"
+        if self.ratios:
+            worst = max(self.ratios, key=self.ratios.__getitem__)
+            line += f": {self.ratios[worst]:.3f} ({worst})"
+        details = self.misses() if len(self.misses()) > 1 or self.unfinished else []
+        return [line] + [f"         {miss}" for miss in details]
+
+
+def unfinished(heats: list[Heat], name: str) -> list[str]:
+    return [heat.label() for heat in heats if heat.entries[name].status != OK]
+
+
+def in_the_mean(title: str, limit: float, heats: list[Heat], rivals: list[str],
+                figure: Figure) -> Verdict:
+    ratios = {f"against {rival}": value for rival in rivals
+              if (value := mean_ratio(heats, SUBJECT, [rival], figure))}
+    return Verdict(title, limit, ratios, unfinished(heats, SUBJECT))
+
+
+def in_each(title: str, limit: float, heats: list[Heat], rivals: list[str], figure: Figure,
+            name: str = SUBJECT) -> Verdict:
+    ratios = {f"{heat.label()} against {best[1]}": own / best[0] for heat in heats
+              if (own := figure(heat.entries[name])) and (best := least(heat, rivals, figure))}
+    return Verdict(title, limit, ratios, unfinished(heats, name))
+
+
+def verdicts(results: Results) -> list[Verdict]:
+    peers, workloads = results.peers(), results.group(WORKLOADS)
+    paper = [heat for heat in workloads
+             if heat.name in PAPER_WORKLOADS and heat.threads in PAPER_THREADS]
+    time = Entry.seconds_or_bound
+
+    def present(*names: str) -> list[str]:
+        return [name for name in names if name in results.names()]
+
+    return [
+        in_the_mean("workloads, mean time over the best peer's", 0.80, workloads, peers, time),
+        in_each("each workload over its fastest peer", 1.10, workloads, peers, time),
+        in_the_mean("extra commands, mean time over the best peer's", 1.00,
+                    results.group(COMMANDS), peers, time),
+        in_each("each real program over its fastest peer", 1.02, results.group(PROGRAMS), peers,
+                time),
+        in_each("churn, producer and consumer, large sweeps over the baseline", 0.50,
+                [heat for heat in workloads if heat.name in EXTENSION_WORKLOADS],
+                present(BASELINE), time),
+        in_each("99.9th percentile over the lowest peer's", 1.00, results.group(LATENCY), peers,
+                lambda entry: entry.metric("p999_ns")),
+        in_the_mean("mean peak memory over jemalloc's and mimalloc's", 1.00,
+                    workloads + results.group(PROGRAMS),
+                    [name for name in peers if name.startswith(MEMORY_RIVALS)], Entry.peak_bytes),
+        in_each("the paper's three over the baseline, glibc and Debian's peers", 1.00, paper,
+                present(BASELINE, *INSTALLED), time),
+        in_each("the baseline on the paper's three over the authors' LRMalloc", 1.00,
+                paper if present(BASELINE) else [], present(AUTHORS_BUILD), time, BASELINE),
+    ]
+
+
+def noise_lines(results: Results) -> list[str]:
+    if REPEAT not in results.names():
+        return []
+    gaps = sorted((max(value, 1 / value) - 1, heat.label()) for heat in results.heats
+                  if (value := ratio(heat, SUBJECT, [REPEAT], Entry.seconds)))
+    if not gaps:
+        return []
+    return [f"noise  {SUBJECT} differs from itself by {gaps[len(gaps) // 2][0]:.1%} in the median "
+            f"job, and by {gaps[-1][0]:.1%} at most ({gaps[-1][1]})"]
+
+
+def report(results: Results) -> list[str]:
+    if SUBJECT not in results.names():
+        return []
+    return ["Targets, over the jobs and peers of this race",
+            *(line for verdict in verdicts(results) for line in verdict.lines()),
+            *noise_lines(results)]
