@@ -22,14 +22,18 @@ static bool is_hwloc_setting(const char *entry)
     return value != NULL && value[1] != '\0' && strcmp(entry, "HWLOC_XMLFILE=-") != 0;
 }
 
-bool hwloc_layout_given(char *const *environment)
+static bool is_set(char *const *environment, const char *name_and_sign)
 {
     for (; environment != NULL && *environment != NULL; environment++)
-        if (is_hwloc_setting(*environment) && (starts_with(*environment, "HWLOC_SYNTHETIC=") ||
-                                               starts_with(*environment, "HWLOC_XMLFILE=") ||
-                                               starts_with(*environment, "HWLOC_FSROOT=")))
+        if (starts_with(*environment, name_and_sign) && is_hwloc_setting(*environment))
             return true;
     return false;
+}
+
+bool hwloc_layout_given(char *const *environment)
+{
+    return is_set(environment, "HWLOC_SYNTHETIC=") || is_set(environment, "HWLOC_XMLFILE=") ||
+           is_set(environment, "HWLOC_FSROOT=");
 }
 
 /* A cross compiler sees hwloc.h, but seldom the half of it that depends on the target. */
@@ -86,16 +90,19 @@ static void choose_settings(char *settings[MAX_SETTINGS], char *const *environme
 {
     static char no_plugins[] = "HWLOC_PLUGINS_PATH=";
     static char no_errors[] = "HWLOC_HIDE_ERRORS=2";
+    /* Read the distances, but do not use them to lend CPUs to a node that has none. */
+    static char no_borrowing[] = "HWLOC_USE_NUMA_DISTANCES=1";
     size_t count = 0;
     settings[count++] = no_plugins;
     settings[count++] = no_errors;
+    settings[count++] = no_borrowing;
     for (; environment != NULL && *environment != NULL && count + 1 < MAX_SETTINGS; environment++)
         if (is_hwloc_setting(*environment))
             settings[count++] = *environment;
     settings[count] = NULL;
 }
 
-/* Every level that is left out saves reading files for each CPU. */
+/* Every level that is left out saves time and memory for each CPU. */
 static void leave_out_levels(const reader *self, bool with_l3)
 {
     self->topology_set_all_types_filter(self->tree, HWLOC_TYPE_FILTER_KEEP_NONE);
@@ -106,14 +113,14 @@ static void leave_out_levels(const reader *self, bool with_l3)
         self->topology_set_type_filter(self->tree, HWLOC_OBJ_L3CACHE, HWLOC_TYPE_FILTER_KEEP_ALL);
 }
 
-static bool load_tree(const reader *self, bool layout_given, bool with_l3)
+static bool load_tree(const reader *self, bool from_file, bool with_l3)
 {
     if (self->topology_set_flags(self->tree, HWLOC_TOPOLOGY_FLAG_INCLUDE_DISALLOWED | LEAN_FLAGS))
         self->topology_set_flags(self->tree, HWLOC_TOPOLOGY_FLAG_INCLUDE_DISALLOWED);
     /* That back end would move this thread over every CPU. */
     self->topology_set_components(self->tree, HWLOC_TOPOLOGY_COMPONENTS_FLAG_BLACKLIST, "x86");
-    /* In a layout that was written down, a node may hang from any level. */
-    if (!layout_given)
+    /* In a file a node may hang from any level, and would get the CPUs of the next one kept. */
+    if (!from_file)
         leave_out_levels(self, with_l3);
     return self->topology_load(self->tree) == 0;
 }
@@ -158,8 +165,8 @@ static machine *create_machine(const reader *self)
     return result;
 }
 
-/* hwloc gives a node without CPUs those of its neighbours, so the sets overlap. A CPU belongs to
- * the smallest set, and among equals to the lowest id: firmware numbers ordinary memory first. */
+/* A node without CPUs may carry those of its neighbours, so the sets overlap. A CPU belongs to the
+ * smallest set, and among equals to the lowest id: firmware numbers ordinary memory first. */
 static void copy_nodes(const reader *self, machine *result)
 {
     uint16_t set_size[MAX_NODES] = {0};
@@ -236,7 +243,7 @@ machine *hwloc_read_machine(char *const *environment, bool with_l3)
     reader self;
     machine *result = NULL;
     if (find_functions(&self, library) && self.topology_init(&self.tree) == 0) {
-        if (load_tree(&self, hwloc_layout_given(environment), with_l3))
+        if (load_tree(&self, is_set(environment, "HWLOC_XMLFILE="), with_l3))
             result = create_machine(&self);
         if (result != NULL) {
             copy_nodes(&self, result);
