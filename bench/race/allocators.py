@@ -54,7 +54,7 @@ def plain_environment() -> dict[str, str]:
 def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
     group = parser.add_argument_group("allocators")
     group.add_argument("-a", "--allocators", type=name_list, metavar="LIST",
-                       help=f"names, or NAME=PATH for any library, with commas (default: {default})")
+                       help=f"names or NAME=PATH, with commas (default: {default})")
     group.add_argument("--library", action="append", default=[], metavar="NAME=PATH",
                        help="add a library to those")
     group.add_argument("--peers", type=Path, metavar="DIR",

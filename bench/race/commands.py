@@ -37,7 +37,6 @@ class Command(Job):
     work: float = 1
 
     def run(self, allocator: Allocator, limit: float) -> Sample:
-        check_binding(allocator, self.argv[0])
         output, sample = self.launch(self.argv, allocator, limit)
         if self.throughput is None:
             return sample
@@ -55,6 +54,7 @@ class Command(Job):
 
     def launch(self, argv: list[str], allocator: Allocator, limit: float) -> tuple[str, Sample]:
         """A child's peak starts at its parent's size, so the parent is GNU time and not Python."""
+        check_binding(allocator, argv[0])
         variables = allocator.variables() | self.environment
         with tempfile.NamedTemporaryFile("r") as peak:
             wrapper = [require_program("time", "time"), "--format=%M", f"--output={peak.name}",

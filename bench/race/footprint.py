@@ -51,9 +51,11 @@ class Row:
     limit: float | None = None
 
     def verdict(self) -> str:
+        if SUBJECT not in self.figures:
+            return "MISSED"
         if self.limit is None:
             return ""
-        return "met" if self.figures.get(SUBJECT, float("inf")) <= self.limit else "MISSED"
+        return "met" if self.figures[SUBJECT] <= self.limit else "MISSED"
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,9 @@ DESCRIPTION = f"""\
 Count the instructions that a library executes for one malloc and free that hit its cache.
 
 The count is the difference between a long run and a short one, so start-up drops out, and work
-that an allocator does every so many calls stays in. The exit status is 1 if a library could not
-be counted, or if nodalloc takes more than {TARGET}.
+that an allocator does every so many calls stays in, as do its calls into other libraries.
+The exit status is 1 if nodalloc takes more than {TARGET}, or if a library could not be counted:
+valgrind cannot run those that reserve hundreds of GiB.
 """
 EXAMPLES = """\
 examples:
@@ -30,13 +31,14 @@ examples:
 """
 
 
-def own_costs(profile: str, allocator: Allocator) -> Counter[str]:
-    """Instructions per function of the library, without those of its callees."""
+def library_costs(profile: str, bench: Path) -> Counter[str]:
+    """Instructions per function, for all outside the benchmark itself: callgrind cannot name the
+    file of code that lies outside a .text section, as TCMalloc's does."""
     costs: Counter[str] = Counter()
     inside, function, previous = False, "", ""
     for line in profile.splitlines():
         if line.startswith("ob="):
-            inside = allocator.is_file(line.removeprefix("ob="))
+            inside = line != f"ob={bench}"
         elif line.startswith("fn="):
             function = line.removeprefix("fn=")
         elif inside and not previous.startswith("calls=") and re.fullmatch(r"\d+ \d+", line):
@@ -55,7 +57,7 @@ def profile_run(bench: Path, allocator: Allocator, scale: float) -> tuple[int, C
         output = execute(argv, allocator.variables(), TIMEOUT_SECONDS).output
         report = json.loads(output.splitlines()[-1])
         check_provider(allocator, report["malloc"])
-        return report["calls"] // 2, own_costs(profile.read_text(), allocator)
+        return report["calls"] // 2, library_costs(profile.read_text(), bench)
 
 
 def per_pair(bench: Path, allocator: Allocator) -> dict[str, float]:

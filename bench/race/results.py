@@ -139,7 +139,7 @@ def read_json(path: Path) -> Results:
             entries = {name: Entry(**heat["entries"][name]) for name in results.names()}
             for name, entry in entries.items():
                 entry.samples = [Sample(**fields) for fields in heat["entries"][name]["samples"]]
-            results.heats.append(Heat(**{**heat, "entries": entries}))
+            results.heats.append(replace(Heat(**heat), entries=entries))
     except (ValueError, KeyError, TypeError) as error:
         raise UsageError(f"{path} is not a saved race ({error!r})") from error
     return results

@@ -21,7 +21,8 @@ DESCRIPTION = """\
 Race allocators on the workloads of nodalloc-bench and on real programs.
 
 They take turns in rotating order, with an untimed run before each timed one. nodalloc also
-races itself, as nodalloc-again, to show the noise. The exit status is 1 if nodalloc did not
+races itself, as nodalloc-again, to show the noise. The whole race takes half an hour or more:
+--quick, the choice of jobs and --part make it shorter. The exit status is 1 if nodalloc did not
 finish a job, and 2 after bad input.
 """
 EXAMPLES = f"""\
@@ -113,7 +114,8 @@ def select_jobs(arguments: argparse.Namespace) -> list[Job]:
     for name in programs.NAMES:
         if name not in names and {"*", PROGRAMS} & set(patterns):
             note(f"{name} is not installed, and is left out")
-    chosen = [job for job in jobs if matches(job, *patterns) and not matches(job, *arguments.exclude)]
+    chosen = [job for job in jobs
+              if matches(job, *patterns) and not matches(job, *arguments.exclude)]
     part, parts = arguments.part
     return [job for job in chosen[(part - 1) * len(chosen) // parts:part * len(chosen) // parts]
             if fits_in_memory(job)]

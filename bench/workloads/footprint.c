@@ -1,5 +1,6 @@
 /* Probes of memory use, as the kernel counts it. bench/footprint reads their metrics. */
 #include <malloc.h>
+#include <math.h>
 
 #include "bench/workloads/catalog.h"
 
@@ -12,6 +13,7 @@ enum {
     HEAP_DOUBLINGS = 15, /* 16 bytes to 512 KiB, and 51 KiB on average */
     HEAP_ACTIVE_SLOTS = 2000,
     HEAP_REPLACEMENTS = 1000000,
+    HEAP_PASSES = 5,
     SOAK_SLOTS = 20000,
     SOAK_DOUBLINGS = 12, /* 16 bytes to 64 KiB */
     SOAK_REPLACEMENTS = 20000,
@@ -92,6 +94,22 @@ static uint64_t fragmented_worker(worker *self)
     return 2 * count + HEAP_ACTIVE_SLOTS;
 }
 
+/* The fastest pass: the first pays for the one-off work that so many frees leave behind, and any
+ * may be disturbed. */
+static double fastest_pass_ns_per_call(trial *run)
+{
+    double fastest = INFINITY;
+    for (unsigned i = 0; i < HEAP_PASSES; i++) {
+        trial pass = {.threads = run->threads, .scale = run->scale};
+        run_workers(&pass, fragmented_worker, NULL);
+        double ns = pass.seconds * 1e9 * pass.threads / (double)pass.calls;
+        fastest = ns < fastest ? ns : fastest;
+        run->seconds += pass.seconds;
+        run->calls += pass.calls;
+    }
+    return fastest;
+}
+
 void fragmented_heap(trial *run)
 {
     heap_table heap = {.count = scaled(run, HEAP_BLOCKS_PER_GIB)};
@@ -104,12 +122,7 @@ void fragmented_heap(trial *run)
             heap.slots[i] = NULL;
         }
     }
-
-    /* The first pass absorbs the one-off work that so many frees leave behind. */
-    trial settling = *run;
-    run_workers(&settling, fragmented_worker, NULL);
-    run_workers(run, fragmented_worker, NULL);
-    add_metric(run, "ns_per_call", run->seconds * 1e9 * run->threads / (double)run->calls);
+    add_metric(run, "ns_per_call", fastest_pass_ns_per_call(run));
     free_all(heap.slots, heap.count);
     table_destroy(heap.slots, heap.count, sizeof *heap.slots);
 }

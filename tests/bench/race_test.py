@@ -1,0 +1,124 @@
+#!/usr/bin/python3
+"""bench/run, as a user runs it."""
+
+import csv
+import importlib.util
+import json
+
+from bench_case import FAULTY, BenchCase, main
+from race.programs import NAMES
+
+TINY = ("--threads", 1, "--runs", 1, "--scale", 0.002, "--no-plots", "--cut-off", 1e9)
+
+
+class RaceCase(BenchCase):
+    def race(self, *arguments, output="out", **options):
+        return self.tool("run", *TINY, "--output", output, *arguments, **options)
+
+    def saved(self, output="out"):
+        return json.loads((self.folder / output / "race.json").read_text())
+
+    def entries(self):
+        return {(heat["name"], name): entry for heat in self.saved()["heats"]
+                for name, entry in heat["entries"].items()}
+
+    def statuses(self):
+        return [entry["status"] for entry in self.entries().values()]
+
+
+class Race(RaceCase):
+    def commands(self, *commands):
+        self.need("time")
+        (self.folder / "list.json").write_text(json.dumps({"format": 1, "commands": commands}))
+        return "--commands", "list.json", "-w", "commands"
+
+    def test_json_csv_and_text_hold_the_same_race(self):
+        done = self.race("-a", "nodalloc,glibc", "-w", "fast-path", "--runs", 3)
+        self.assertEqual((self.folder / "out/race.txt").read_text(), done.stdout)
+        self.assertEqual(self.saved()["format"], 1)
+        rows = list(csv.DictReader((self.folder / "out/race.csv").read_text().splitlines()))
+        self.assertEqual([(row["format"], row["allocator"]) for row in rows],
+                         [("1", "nodalloc"), ("1", "glibc")])
+        samples = self.entries()["fast-path", "nodalloc"]["samples"]
+        self.assertEqual(float(rows[0]["median_seconds"]),
+                         sorted(sample["seconds"] for sample in samples)[1])
+        self.assertEqual(self.tool("run", "--load", "out/race.json").stdout, done.stdout)
+
+    def test_a_failing_rival_is_reported_and_the_race_goes_on(self):
+        done = self.race("-a", f"idle={FAULTY},glibc", "--variant", "dies=idle FAULT=crash",
+                         "--variant", "quits=idle FAULT=exit", "-w", "fast-path")
+        self.assertEqual(self.statuses(), ["not loaded", "ok", "crashed", "failed"])
+        self.assertIn("dies on fast-path/1: crashed", done.stdout)
+
+    def test_a_library_that_hangs_times_out_and_fails_the_race_if_it_is_nodalloc(self):
+        self.race("-a", f"nodalloc={FAULTY}", "-w", "fast-path", "--timeout", 0.2,
+                  variables={"FAULT": "hang"}, status=1)
+        self.assertEqual(self.statuses(), ["timed out"])
+
+    def test_a_command_is_checked_like_a_workload(self):
+        self.race("-a", f"idle={FAULTY},glibc", *self.commands(
+            {"name": "killed", "argv": ["sh", "-c", "kill -KILL $$"]},
+            {"name": "silent", "argv": ["sh", "-c", ":"], "throughput": "(1)"}))
+        self.assertEqual(self.statuses(), ["not loaded", "crashed", "not loaded", "failed"])
+
+    def test_a_command_that_reports_a_rate_is_scored_by_it(self):
+        self.race("-a", "glibc", *self.commands(
+            {"name": "rate", "argv": ["sh", "-c", "echo {threads}0 per second"],
+             "throughput": r"(\d+) per", "work": 100}), "--threads", 4)
+        self.assertEqual(self.entries()["rate", "glibc"]["samples"][0]["seconds"], 2.5)
+
+    def test_only_a_variant_runs_with_settings(self):
+        probe = {"name": "probe", "argv": ["sh", "-c", "echo ${NODALLOC_CACHE_POOL:-1}"],
+                 "throughput": r"(\d+)", "work": 8}
+        self.race("-a", "nodalloc", "--variant", "four=nodalloc NODALLOC_CACHE_POOL=4",
+                  *self.commands(probe), variables={"NODALLOC_CACHE_POOL": "2"})
+        self.assertEqual([entry["samples"][0]["seconds"] for entry in self.entries().values()],
+                         [8, 2])
+
+    def test_parts_join_into_the_whole_race(self):
+        jobs = ("-a", "glibc", "-w", "paper,fast-path", "-x", "threadtest")
+        self.race(*jobs, "--part", "1/2", output="one")
+        self.race(*jobs, "--part", "2/2", output="two")
+        self.race("--load", "one/race.json", "two/race.json", "two/race.json")
+        self.assertEqual([heat["name"] for heat in self.saved()["heats"]],
+                         ["linux-scalability", "larson", "fast-path"])
+        self.race("-a", "baseline", "-w", "fast-path", output="two")
+        self.assertIn("different allocators",
+                      self.race("--load", "one/race.json", "two/race.json", status=2).stderr)
+
+    def test_a_job_too_large_for_the_machine_is_left_out(self):
+        done = self.race("--list", "-w", "random-1m", "--threads", "1,65536")
+        self.assertEqual(done.stdout.split()[-1], "random-1m/1")
+        self.assertIn("random-1m/65536 may need", done.stderr)
+
+    def test_bad_input_gets_a_message_that_names_it(self):
+        (self.folder / "future.json").write_text('{"format": 2}')
+        (self.folder / "text").write_text("text")
+        for *arguments, named in (("-a", "nobody", "nobody"), ("-a", "x=gone.so", "gone.so"),
+                                  ("-a", "glibc,glibc", "glibc"), ("-w", "nothing", "nothing"),
+                                  ("-t", "1,0", "'0'"), ("--part", "3/2", "3/2"),
+                                  ("--variant", "x=glibc A", "'A'"), ("--commands", "text", "text"),
+                                  ("--load", "future.json", "format 2"),
+                                  ("--load", "text", "text")):
+            self.assertIn(named, self.race(*arguments, status=2).stderr.splitlines()[-1])
+
+
+class Programs(RaceCase):
+    def test_the_real_programs_run(self):
+        self.need("time", "redis-benchmark", *NAMES)
+        self.race("-a", "nodalloc", "-w", "programs")
+        self.assertEqual(self.statuses(), ["ok"] * len(NAMES))
+
+
+class Plots(RaceCase):
+    def test_a_saved_race_is_drawn_failures_included(self):
+        if importlib.util.find_spec("matplotlib") is None:
+            self.skipTest("python3-matplotlib is not installed")
+        self.race("-a", f"nodalloc,glibc,idle={FAULTY}", "-w", "larson,latency", "--threads", "1,2")
+        self.tool("run", "--load", "out/race.json", "--output", "drawn")
+        for name in ("paper", "time-memory", "ratios", "latency"):
+            self.assertTrue((self.folder / f"drawn/{name}.png").read_bytes().startswith(b"\x89PNG"))
+
+
+if __name__ == "__main__":
+    main()
