@@ -1,0 +1,26 @@
+# Tests under a Linux kernel with several nodes. Each boots one guest, and runs a script of guest/.
+if(NOT CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+    return()
+endif()
+
+nodalloc_test_program(numa_locality locality.c nodes.c)
+nodalloc_test_program(numa_probe
+    probe.c nodes.c placement.c movement.c interface.c huge_pages.c exhaustion.c LIBRARIES nodalloc)
+nodalloc_test_program(numa_refuse refuse.c)
+
+add_library(numa_other_version SHARED other_version.c)
+target_link_libraries(numa_other_version PRIVATE nodalloc_base)
+nodalloc_test_program(numa_neighbour neighbour.c LIBRARIES numa_other_version)
+
+find_package(PkgConfig QUIET)
+if(PKG_CONFIG_FOUND)
+    pkg_check_modules(OPEN_MPI QUIET IMPORTED_TARGET ompi-c)
+endif()
+if(OPEN_MPI_FOUND)
+    nodalloc_test_program(numa_ranks ranks.c LIBRARIES PkgConfig::OPEN_MPI)
+endif()
+
+foreach(script two four odd operator neighbours memory)
+    nodalloc_test(guest_${script} TIMEOUT 660
+        COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/in-guest ${PROJECT_BINARY_DIR} ${script})
+endforeach()

@@ -1,0 +1,110 @@
+# shellcheck shell=sh
+# What the scripts here have in common. They run under busybox, and change the kernel's settings.
+if ! grep -q numa_guest=1 /proc/cmdline; then
+    echo "this script runs only in the guest: use tests/numa/in-guest" >&2
+    exit 2
+fi
+
+PATH=$BUILD:$BUILD/tests/numa:$PATH
+export LIBRARY="$BUILD/libnodalloc.so" BASELINE="$BUILD/libnodalloc-baseline.so"
+export SMALL=256 MEDIUM=40000 LARGE=1048576 VERY_LARGE=67108864
+export SIZES="$SMALL $MEDIUM $LARGE"
+passed=0
+failed=0
+
+# Balancing would move pages, and so could hide a misplaced one.
+echo 0 >/proc/sys/kernel/numa_balancing
+
+# check NAME COMMAND...: it must succeed, with nothing on standard error.
+check() {
+    name=$1
+    shift
+    case $name in *"$ONLY"*) ;; *) return ;; esac
+    if output=$("$@" 2>/tmp/errors) && [ ! -s /tmp/errors ]; then
+        passed=$((passed + 1))
+        echo "ok    $name${output:+:}$output"
+    else
+        echo "FAIL  $name (status $?): $*"
+        failed=$((failed + 1))
+        [ -z "$output" ] || echo "$output"
+        cat /tmp/errors
+    fi
+}
+
+finish() {
+    echo "guest: $passed passed, $failed failed"
+    [ "$failed" = 0 ] && [ "$passed" != 0 ]
+}
+
+# prints TEXT COMMAND...: that is its whole output.
+prints() {
+    expected=$1
+    shift
+    actual=$("$@") || return
+    [ "$actual" = "$expected" ] || { echo "it printed: $actual" && false; }
+}
+
+# says TEXT COMMAND...: that is somewhere in its output or its standard error.
+says() {
+    expected=$1
+    shift
+    actual=$("$@" 2>&1) || { echo "$actual" && return 1; }
+    case $actual in *"$expected"*) ;; *) echo "it said: $actual" && false ;; esac
+}
+
+# verbose_says TEXT [WRAPPER...]
+verbose_says() {
+    says "$@" env NODALLOC_VERBOSE=on numa_probe print_home 0
+}
+
+# probe CASE [ARGUMENT...]: a check that is named after its case.
+probe() {
+    check "$(echo "$*" | tr _ ' ')" numa_probe "$@"
+}
+
+# in_cpuset NODES CPUS COMMAND...
+in_cpuset() {
+    group=/sys/fs/cgroup/confined
+    echo +cpuset >/sys/fs/cgroup/cgroup.subtree_control
+    mkdir -p $group
+    echo "$1" >$group/cpuset.mems
+    echo "$2" >$group/cpuset.cpus
+    shift 2
+    (echo 0 >$group/cgroup.procs && exec "$@")
+}
+
+# check_locality FIRST SECOND: the five scenarios, for each kind of block.
+check_locality() {
+    for size in $SIZES; do
+        check "99% of new blocks of $size are local, from node $1 to $2" \
+            env LD_PRELOAD="$LIBRARY" numa_locality "$size" "$1" "$2" 99
+    done
+}
+
+# check_defaults NODE_COUNT: what holds with no option set, where every node has CPUs and memory.
+check_defaults() {
+    last=$(($1 - 1))
+    check_locality 0 $last
+    check_locality $last 0
+    for size in $SIZES; do
+        probe a_recycled_cache_holds_only_its_own_node "$size" "$1"
+        probe a_moved_thread_builds_its_data_there "$size" 0 $last
+        probe purged_pages_are_local_again "$size" $last 0
+    done
+    # shellcheck disable=SC2046 # one argument per node
+    probe a_thread_that_only_hits_its_cache_follows_its_cpu $(seq 0 $last) 0 $last
+    probe brief_visits_do_not_change_the_arena 0 $last
+    probe no_thread_is_pinned
+    probe an_array_is_spread_by_first_touch "$1"
+    probe a_missing_node_gives_einval "$1" -1 -2 1024 2147483647
+}
+
+# check_interface NODE
+check_interface() {
+    probe blocks_lie_on_the_named_node "$1"
+    probe a_freed_block_of_another_node_is_not_reused_here "$1"
+    probe aligned_blocks_lie_on_the_named_node "$1"
+    probe realloc_keeps_the_node "$1"
+    probe a_thread_is_served_from_the_node_that_it_sets "$1"
+    probe an_impossible_size_gives_enomem "$1"
+}

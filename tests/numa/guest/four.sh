@@ -1,0 +1,25 @@
+# shellcheck shell=sh source=tests/numa/guest/checks.sh
+# Four nodes of one CPU each, in a row: the distance grows with the difference of the ids.
+. ./checks.sh
+
+check_defaults 4
+probe blocks_lie_on_the_named_node 0 1 2 3
+probe a_thread_that_the_scheduler_moves_follows_its_cpu 0 1
+probe a_thread_that_the_scheduler_moves_follows_its_cpu 3 2
+
+probe a_full_node_spills "$MEDIUM" 3
+check "a full node spills under prefer" \
+    env NODALLOC_NUMA=prefer numa_probe a_full_node_spills "$LARGE" 2
+check "a full node does not spill under bind" \
+    env NODALLOC_NUMA=bind numa_probe a_full_node_does_not_spill 2
+
+cpus=/sys/devices/system/cpu
+echo 0 >$cpus/cpu1/online
+echo 0 >$cpus/cpu2/online
+check "nodes whose CPUs are offline do not take their neighbour's" \
+    numa_probe pages_land "$SMALL" 3 0 3
+check "a node whose CPUs are offline can be asked for" numa_probe blocks_lie_on_the_named_node 1
+check "a CPU that comes online is served from its node" \
+    numa_probe pages_land_after_a_change $cpus/cpu2/online 1 "$SMALL" 2 0 2
+
+finish

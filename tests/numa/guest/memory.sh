@@ -1,0 +1,36 @@
+# shellcheck shell=sh source=tests/numa/guest/checks.sh
+# Kernel settings that a test may not change on a real machine: huge pages and overcommit.
+. ./checks.sh
+
+# check_huge MODE CASE [ARGUMENT...]
+check_huge() {
+    mode=$1
+    shift
+    check "kernel $kernel, HUGE_PAGES=$mode: $(echo "$*" | tr _ ' ')" \
+        env NODALLOC_HUGE_PAGES="$mode" numa_probe "$@"
+}
+
+for kernel in madvise always; do
+    echo $kernel >/sys/kernel/mm/transparent_hugepage/enabled
+    check_huge auto dense_memory_is_huge "$SMALL" 60 100
+    check_huge auto a_small_process_has_huge_pages 0 0
+    check_huge auto barely_touched_blocks_stay_small
+    check_huge always a_small_process_has_huge_pages 1 8
+    for size in "$SMALL" "$LARGE" "$VERY_LARGE"; do
+        check_huge always dense_memory_is_huge "$size" 90 100
+        check_huge never dense_memory_is_huge "$size" 0 0
+    done
+    check_huge never barely_touched_blocks_stay_small
+    for size in "$SMALL" 524288; do
+        check_huge auto purged_ranges_are_not_refilled "$size"
+        check_huge always purged_ranges_are_not_refilled "$size"
+    done
+done
+
+echo 2 >/proc/sys/vm/overcommit_memory
+echo $((256 * 1024)) >/proc/sys/vm/overcommit_kbytes
+for size in 2000 $MEDIUM $LARGE; do
+    probe strict_overcommit_serves_most_of_the_limit "$size"
+done
+
+finish

@@ -1,0 +1,29 @@
+# shellcheck shell=sh source=tests/numa/guest/checks.sh
+# Node 0 has CPUs 0-1, and node 1 has CPU 2. Node 2 has CPU 3 and no memory; node 3 has no CPU.
+. ./checks.sh
+
+check "the command shows a node without memory" \
+    says '{"id":2,"cpus":"3","memory":0,"usable":false,"distances":[25,20,10,20]}' \
+    nodalloc topology --json
+check "the command shows a node without CPUs" says '{"id":3,"cpus":"",' nodalloc topology --json
+check "only nodes with CPUs and memory have arenas" \
+    says '"arenas":[{"node":0,"cpus":"0-1"},{"node":1,"cpus":"2-3"}]' \
+    env NODALLOC_ARENAS=node nodalloc topology --json
+
+check "99% of new blocks are local" env LD_PRELOAD="$LIBRARY" numa_locality "$MEDIUM" 0 1 99
+for size in $SIZES; do
+    check "a CPU without memory gets blocks of $size from the nearest node" \
+        numa_probe pages_land "$size" 2 0 1
+done
+check "a CPU without memory is bound to the nearest node" \
+    env NODALLOC_NUMA=bind numa_probe pages_land "$LARGE" 2 0 1
+check "interleave uses each node that has memory" \
+    env NODALLOC_NUMA=interleave numa_probe pages_land "$LARGE" 0 0 0 1 3
+check "an inherited binding to a node without CPUs wins" \
+    numactl --membind=3 numa_probe pages_land "$SMALL" 0 1 3
+
+check_interface 3
+probe an_unusable_node_gives_enodev 2
+probe a_missing_node_gives_einval 4
+
+finish

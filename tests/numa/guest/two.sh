@@ -1,0 +1,25 @@
+# shellcheck shell=sh source=tests/numa/guest/checks.sh
+# Two nodes of two CPUs each.
+. ./checks.sh
+
+check_defaults 2
+check_interface 1
+probe only_a_placed_block_has_a_node
+
+for arenas in node l3 3; do
+    check "ARENAS=$arenas keeps blocks local" \
+        env NODALLOC_ARENAS=$arenas numa_probe a_recycled_cache_holds_only_its_own_node "$SMALL" 2
+done
+
+baseline_mixes_the_nodes() {
+    figures=$(env LD_PRELOAD="$BASELINE" numa_locality "$SMALL" 0 1) || return
+    echo "$figures"
+    echo "$figures" | awk '{ exit !($2 >= 99 && $NF < 90) }'
+}
+check "the scenarios catch an allocator that knows no nodes" baseline_mixes_the_nodes
+
+echo 1 >/proc/sys/kernel/numa_balancing
+check "blocks are local under NUMA balancing too" \
+    env LD_PRELOAD="$LIBRARY" numa_locality "$SMALL" 0 1 99
+
+finish

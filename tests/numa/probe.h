@@ -1,0 +1,36 @@
+/* numa_probe CASE [ARGUMENT...]: runs one case in a fresh process that is linked with nodalloc.
+ *
+ * The scripts in guest/ set up the kernel and the options, and say what to expect. */
+#pragma once
+
+#include "src/nodalloc.h"
+#include "tests/numa/nodes.h"
+
+enum { SMALL = 256, MEDIUM = 40000, LARGE = 1 << 20, VERY_LARGE = 64 << 20 };
+
+typedef struct {
+    const char *name;
+    void (*run)(char **arguments);
+} probe_case;
+
+#define NAMED(function) .name = #function, .run = (function)
+
+/* Each list ends with a NULL name. */
+extern const probe_case placement_cases[], movement_cases[], interface_cases[], huge_page_cases[],
+    exhaustion_cases[];
+
+/* REQUIRE for a figure, which it shows. */
+#define REQUIRE_BETWEEN(value, least, most) \
+    require_between(__FILE__, __LINE__, #value, (long)(value), (long)(least), (long)(most))
+
+void require_between(const char *file, int line, const char *name, long value, long least,
+                     long most);
+
+/* Writes the blocks, and returns the per cent of them that lie wholly on `node`. */
+size_t per_cent_on(block_set *set, int node);
+
+uint64_t statistic(const char *name);
+
+/* The number that follows `label` in a file of the kernel's. */
+long read_figure(const char *path, const char *label);
+void write_setting(const char *path, const char *value);
