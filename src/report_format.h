@@ -11,10 +11,10 @@
 /* `scratch` holds one arena's list of CPUs at a time. */
 void report_json(text *out, char *scratch, size_t scratch_size);
 
-/* Fits a screen of 80 by 24, whatever the machine, before its hints. */
+/* Fits a screen of 80 by 24, whatever the machine. */
 void report_text(text *out);
 
-/* Advice, where the counts justify any. */
+/* Advice, where the counts justify any: at most four lines. */
 void report_hints(text *out, const stats_totals *totals);
 
 /* The version, the arenas and each option's value. */

@@ -66,13 +66,16 @@ static void end_hint(text *out, const char *words, option_id id, uint64_t value)
     text_char(out, '\n');
 }
 
-static void hint_at_cache_limit(text *out, const char *limit, option_id id, uint64_t refusals,
-                                const arena_sums *sums)
+/* Only the limit that refused more often: raising the other one would change little. */
+static void hint_at_caches(text *out, const stats_totals *totals, const arena_sums *sums)
 {
+    bool budget = totals->cache_total_hits > totals->cache_max_hits;
+    uint64_t refusals = budget ? totals->cache_total_hits : totals->cache_max_hits;
+    option_id id = budget ? OPTION_CACHE_TOTAL : OPTION_CACHE_MAX;
     if (!notable(refusals, MANY_REFUSALS, sums->fills / NOTABLE_SHARE))
         return;
-    begin_hint(out, limit);
-    text_unsigned(out, refusals);
+    begin_hint(out, budget ? "caches hit their budget " : "caches hit their limit ");
+    text_human_count(out, refusals);
     end_hint(out, " times", id, raised(id, option_table[id].default_value));
 }
 
@@ -81,8 +84,8 @@ static void hint_at_pool(text *out, const stats_totals *totals)
     if (!notable(totals->pool_overflows, MANY_THREADS, totals->created + totals->reused))
         return;
     begin_hint(out, "");
-    text_unsigned(out, totals->pool_overflows);
-    end_hint(out, " ending threads found no room in the pool", OPTION_CACHE_POOL,
+    text_human_count(out, totals->pool_overflows);
+    end_hint(out, " threads found the cache pool full", OPTION_CACHE_POOL,
              raised(OPTION_CACHE_POOL, option_table[OPTION_CACHE_POOL].default_value));
 }
 
@@ -95,7 +98,7 @@ static void hint_at_arenas(text *out, const arena_sums *sums)
         option_parse(OPTION_ARENAS, "node", &per_node) != VALUE_GOOD)
         return;
     begin_hint(out, "");
-    text_unsigned(out, sums->remote_frees);
+    text_human_count(out, sums->remote_frees);
     end_hint(out, " blocks were freed in another arena", OPTION_ARENAS, per_node);
 }
 
@@ -108,7 +111,7 @@ static void hint_at_delay(text *out, const stats_totals *totals)
         /* The second test passes over a heap that was only built up twice. */
         begin_hint(out, "");
         text_human_size(out, totals->refaulted);
-        end_hint(out, " was purged and soon needed again", OPTION_PURGE_DELAY, LONG_DELAY_MS);
+        end_hint(out, " was purged and soon needed", OPTION_PURGE_DELAY, LONG_DELAY_MS);
     } else if (delay == DELAY_NEVER &&
                notable(totals->free_resident, MANY_MIB * MIB, totals->committed)) {
         /* With any finite delay, what a program frees on its way out would raise this. */
@@ -123,10 +126,7 @@ void report_hints(text *out, const stats_totals *totals)
     if (!EXTENDED) /* it obeys none of these options */
         return;
     arena_sums sums = sum_arenas();
-    hint_at_cache_limit(out, "caches hit their size limit ", OPTION_CACHE_MAX,
-                        totals->cache_max_hits, &sums);
-    hint_at_cache_limit(out, "caches hit their shared budget ", OPTION_CACHE_TOTAL,
-                        totals->cache_total_hits, &sums);
+    hint_at_caches(out, totals, &sums);
     hint_at_pool(out, totals);
     hint_at_arenas(out, &sums);
     hint_at_delay(out, totals);

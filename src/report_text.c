@@ -5,7 +5,7 @@
 #include "src/report_format.h"
 #include "topology/syscall.h"
 
-enum { MOST_ROWS = 6, CELL_BYTES = 32, CPU_LIST_WIDTH = 16, PROCESS_NAME_BYTES = 16 };
+enum { MOST_ROWS = 5, CELL_BYTES = 32, CPU_LIST_WIDTH = 16, PROCESS_NAME_BYTES = 16 };
 
 /* The column at which each field ends. */
 enum { FIRST_FIGURE = 36, SECOND_FIGURE = 48, THIRD_FIGURE = 60, FOURTH_FIGURE = 80 };
@@ -30,17 +30,6 @@ static void ranking_offer(ranking *self, uint32_t index, uint64_t work)
     }
     self->index[place] = index;
     self->work[place] = work;
-}
-
-/* At most seven characters, so that columns hold. */
-static void put_count(text *out, uint64_t count)
-{
-    static const char *const suffixes[] = {"", "k", "M", "G", "T", "P"};
-    const char *const *suffix = suffixes;
-    for (; count >= 1000000; count /= 1000)
-        suffix++;
-    text_unsigned(out, count);
-    text_put(out, *suffix);
 }
 
 static void put_cell(text *out, void (*put)(text *, uint64_t), uint64_t figure, size_t column)
@@ -80,11 +69,11 @@ static void write_totals(text *out, const stats_totals *totals)
     put_size(out, totals->mapped, " mapped\n            ");
     put_size(out, totals->purged, " purged, ");
     put_size(out, totals->refaulted, " of it soon needed again\ncache pool  ");
-    put_count(out, totals->created);
+    text_human_count(out, totals->created);
     text_put(out, " created, ");
-    put_count(out, totals->reused);
+    text_human_count(out, totals->reused);
     text_put(out, " reused, ");
-    put_count(out, totals->parked);
+    text_human_count(out, totals->parked);
     text_put(out, " parked\n");
 }
 
@@ -109,7 +98,7 @@ static void put_remote_frees(text *out, const stats_arena *counts)
     text cell = text_to_buffer(buffer, sizeof buffer);
     uint64_t whole = counts->blocks_filled;
     uint64_t part = counts->remote_frees < whole ? counts->remote_frees : whole;
-    put_count(&cell, counts->remote_frees);
+    text_human_count(&cell, counts->remote_frees);
     text_put(&cell, " (");
     text_unsigned(&cell, whole == 0 ? 0 : (part * 100 + whole / 2) / whole);
     text_put(&cell, "%)");
@@ -118,9 +107,9 @@ static void put_remote_frees(text *out, const stats_arena *counts)
 
 static void put_arena_figures(text *out, const stats_arena *counts)
 {
-    put_cell(out, put_count, counts->threads, FIRST_FIGURE);
-    put_cell(out, put_count, counts->fills, SECOND_FIGURE);
-    put_cell(out, put_count, counts->flushes, THIRD_FIGURE);
+    put_cell(out, text_human_count, counts->threads, FIRST_FIGURE);
+    put_cell(out, text_human_count, counts->fills, SECOND_FIGURE);
+    put_cell(out, text_human_count, counts->flushes, THIRD_FIGURE);
     put_remote_frees(out, counts);
     text_char(out, '\n');
 }
@@ -196,9 +185,9 @@ static void write_classes(text *out)
         bool whole_kib = counts.size % 1024 == 0;
         text_unsigned(out, whole_kib ? counts.size / 1024 : counts.size);
         text_put(out, whole_kib ? " KiB" : " B");
-        put_cell(out, put_count, counts.superblocks, FIRST_FIGURE);
-        put_cell(out, put_count, counts.fills, SECOND_FIGURE);
-        put_cell(out, put_count, counts.flushes, THIRD_FIGURE);
+        put_cell(out, text_human_count, counts.superblocks, FIRST_FIGURE);
+        put_cell(out, text_human_count, counts.fills, SECOND_FIGURE);
+        put_cell(out, text_human_count, counts.flushes, THIRD_FIGURE);
         text_char(out, '\n');
     }
 }

@@ -156,6 +156,16 @@ void text_human_size(text *self, uint64_t bytes)
     text_put(self, units[power]);
 }
 
+void text_human_count(text *self, uint64_t count)
+{
+    static const char *const suffixes[] = {"", "k", "M", "G", "T", "P"};
+    const char *const *suffix = suffixes;
+    for (; count >= 1000000; count /= 1000)
+        suffix++;
+    text_unsigned(self, count);
+    text_put(self, *suffix);
+}
+
 void text_pad(text *self, size_t column)
 {
     while (self->column < column)

@@ -37,6 +37,9 @@ void text_hex(text *self, uint64_t number, unsigned least_digits);
 /* Rounded, for people: "512 B", "1.5 MiB", "120 GiB". */
 void text_human_size(text *self, uint64_t bytes);
 
+/* In at most seven characters: "999999", "1000k", "25000M". */
+void text_human_count(text *self, uint64_t count);
+
 /* Adds spaces up to `column`. */
 void text_pad(text *self, size_t column);
 
