@@ -40,8 +40,7 @@ static variable split_entry(const char *entry)
     variable found = {.name = entry, .length = (size_t)(equals - entry), .value = equals + 1};
     found.id = option_find(found.name, found.length);
     if (found.id != OPTION_COUNT) {
-        /* Only the exact name counts, or one option could be set twice with no telling which won.
-         */
+        /* Only the exact name counts, or two spellings could set one option. */
         char buffer[SHOWN_NAME_BYTES];
         text exact = text_to_buffer(buffer, sizeof buffer);
         option_write_variable(&exact, found.id);

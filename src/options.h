@@ -76,6 +76,9 @@ topology_request options_topology_request(const option_values *self, char *const
 /* Takes any letter case, "-" for "_", and an optional prefix. OPTION_COUNT if there is none. */
 option_id option_find(const char *name, size_t length);
 
+/* How alike two names are, from 0 to 1000. `known` is not empty. */
+size_t option_likeness(const char *name, size_t length, const char *known);
+
 /* The option whose name is most like this one. */
 option_id option_nearest(const char *name, size_t length);
 

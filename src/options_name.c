@@ -40,10 +40,12 @@ option_id option_find(const char *name, size_t length)
     return OPTION_COUNT;
 }
 
-/* How alike two names are, in thousandths: the share of their letters that they have in common, in
- * order. Unlike a count of edits, it does not favour short names: LIMIT finds MEMORY_LIMIT. */
-static size_t likeness(const char *name, size_t length, const char *known)
+/* The share of their letters that the names have in common, in order. Unlike a count of edits, it
+ * does not favour short names: LIMIT finds MEMORY_LIMIT. */
+size_t option_likeness(const char *name, size_t length, const char *known)
 {
+    if (length > LONGEST_NAME)
+        length = LONGEST_NAME;
     uint8_t common[LONGEST_NAME + 1] = {0}; /* by the length of a prefix of `name` */
     size_t known_length = strlen(known);
     for (size_t k = 0; k < known_length; k++) {
@@ -63,13 +65,10 @@ static size_t likeness(const char *name, size_t length, const char *known)
 option_id option_nearest(const char *name, size_t length)
 {
     name = without_prefix(name, &length);
-    if (length > LONGEST_NAME)
-        length = LONGEST_NAME;
-
     option_id nearest = 0;
     size_t best = 0;
     for (option_id id = 0; id < OPTION_COUNT; id++) {
-        size_t score = likeness(name, length, option_table[id].name);
+        size_t score = option_likeness(name, length, option_table[id].name);
         if (score > best) {
             best = score;
             nearest = id;

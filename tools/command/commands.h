@@ -6,8 +6,13 @@
 #include <stdbool.h>
 
 #include "src/options.h"
+#include "tools/command/arguments.h"
 
-enum { EXIT_USAGE = 2 };
+__attribute__((noreturn)) void run_command(const arguments *given);
+
+int compare_command(const arguments *given);
+
+int options_command(bool json);
 
 /* Shows the machine, and the arenas that `options` would give. JSON is written with src/json.h. */
 int topology_command(const option_values *options, bool json);

@@ -1,0 +1,29 @@
+# The command shares the option table and the topology with the library, but does not link it: it
+# has to measure other allocators too.
+file(GLOB sources CONFIGURE_DEPENDS *.c compare/*.c
+    ${PROJECT_SOURCE_DIR}/src/options*.c ${PROJECT_SOURCE_DIR}/topology/*.c)
+list(FILTER sources EXCLUDE REGEX "/probe\\.c$|_baseline\\.c$")
+add_executable(nodalloc-command ${sources}
+    ${PROJECT_SOURCE_DIR}/src/json.c ${PROJECT_SOURCE_DIR}/src/text.c)
+target_link_libraries(nodalloc-command PRIVATE nodalloc_base nodalloc_warnings m)
+set_target_properties(nodalloc-command PROPERTIES
+    OUTPUT_NAME nodalloc RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+# A relative path, so that a prefix can be moved.
+file(RELATIVE_PATH libraries ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+target_compile_definitions(nodalloc-command PRIVATE
+    LIBRARIES_FROM_COMMAND="${libraries}" LIBRARY_VERSION="${PROJECT_VERSION_MAJOR}")
+
+add_library(nodalloc-probe MODULE compare/probe.c)
+target_link_libraries(nodalloc-probe PRIVATE nodalloc_base nodalloc_warnings)
+set_target_properties(nodalloc-probe PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+add_dependencies(nodalloc-command nodalloc-probe)
+
+install(TARGETS nodalloc-command)
+install(TARGETS nodalloc-probe LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+install(FILES completion.bash RENAME nodalloc
+    DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+foreach(section 1 3)
+    install(FILES ${PROJECT_SOURCE_DIR}/docs/man/nodalloc.${section}
+        DESTINATION ${CMAKE_INSTALL_MANDIR}/man${section})
+endforeach()

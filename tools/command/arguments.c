@@ -1,0 +1,231 @@
+#include "tools/command/arguments.h"
+
+#include <err.h>
+#include <getopt.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "tools/command/help.h"
+
+enum { DEFAULT_RUNS = 5, MOST_RUNS = 10000, ALIKE_ENOUGH = 500 };
+
+/* What getopt_long returns. An option's flag is FLAG_OPTION plus its id. */
+enum {
+    FLAG_HELP = 'h',
+    FLAG_VERSION = UCHAR_MAX + 1,
+    FLAG_BASELINE,
+    FLAG_RUNS,
+    FLAG_WITH,
+    FLAG_SET,
+    FLAG_SHOW_OUTPUT,
+    FLAG_JSON,
+    FLAG_CSV,
+    FLAG_OPTION,
+};
+
+static const char *const subcommand_names[SUBCOMMAND_COUNT] = {
+    [RUN] = "run", [COMPARE] = "compare", [TOPOLOGY] = "topology", [OPTIONS] = "options"};
+
+static const struct {
+    struct option flag;
+    unsigned subcommands; /* a bit for each that takes it */
+} own_flags[] = {
+    {{"help", no_argument, NULL, FLAG_HELP}, ~0U},
+    {{"version", no_argument, NULL, FLAG_VERSION}, ~0U},
+    {{"baseline", no_argument, NULL, FLAG_BASELINE}, 1U << RUN},
+    {{"runs", required_argument, NULL, FLAG_RUNS}, 1U << COMPARE},
+    {{"with", required_argument, NULL, FLAG_WITH}, 1U << COMPARE},
+    {{"set", required_argument, NULL, FLAG_SET}, 1U << COMPARE},
+    {{"show-output", no_argument, NULL, FLAG_SHOW_OUTPUT}, 1U << COMPARE},
+    {{"json", no_argument, NULL, FLAG_JSON}, ~(1U << RUN)},
+    {{"csv", no_argument, NULL, FLAG_CSV}, 1U << COMPARE},
+};
+
+enum { OWN_FLAG_COUNT = sizeof own_flags / sizeof *own_flags };
+
+static const char *help_to_try = "nodalloc --help";
+
+void usage_error(const char *format, ...)
+{
+    va_list values;
+    va_start(values, format);
+    vwarnx(format, values);
+    va_end(values);
+    fprintf(stderr, "Try '%s'.\n", help_to_try);
+    exit(EXIT_USAGE);
+}
+
+bool flag_is_switch(option_id id)
+{
+    uint64_t parsed = 0;
+    return option_table[id].kind == TAKES_WORDS && option_parse(id, "on", &parsed) == VALUE_GOOD;
+}
+
+/* The list ends with a NULL name. */
+static struct option *flags_of(subcommand action)
+{
+    struct option *flags = allocate(OWN_FLAG_COUNT + OPTION_COUNT + 1, sizeof *flags);
+    struct option *next = flags;
+    for (size_t i = 0; i < OWN_FLAG_COUNT; i++)
+        if ((own_flags[i].subcommands & 1U << action) != 0)
+            *next++ = own_flags[i].flag;
+    for (option_id id = 0; id < OPTION_COUNT; id++) {
+        int takes = flag_is_switch(id) ? optional_argument : required_argument;
+        *next++ = (struct option){flag_name(id), takes, NULL, FLAG_OPTION + (int)id};
+    }
+    return flags;
+}
+
+static void refuse_flag(const char *word, const struct option *flags)
+{
+    const char *name = word + strspn(word, "-");
+    size_t length = strcspn(name, "=");
+    if (optopt > UCHAR_MAX)
+        usage_error("--%.*s takes no value", (int)length, name);
+
+    const char *advice = "";
+    size_t best = ALIKE_ENOUGH;
+    for (; flags->name != NULL; flags++) {
+        size_t likeness = option_likeness(name, length, flags->name);
+        if (likeness > best) {
+            best = likeness;
+            advice = formatted("; the nearest is --%s", flags->name);
+        }
+    }
+    usage_error("unknown flag %s%s", quoted(word), advice);
+}
+
+static bool is_long_flag(const char *word)
+{
+    return strncmp(word, "--", 2) == 0;
+}
+
+/* A switch takes the next word unless that is a flag. getopt_long would only take "=VALUE". */
+static const char *take_value(const struct option *flag, char **words)
+{
+    if (flag->has_arg == optional_argument && optarg == NULL)
+        return words[optind] == NULL || is_long_flag(words[optind]) ? "on" : words[optind++];
+    if (optarg == words[optind - 1] && is_long_flag(optarg))
+        usage_error("--%s needs a value", flag->name);
+    return optarg;
+}
+
+static void set_option(arguments *self, option_id id, const char *value)
+{
+    uint64_t parsed = 0;
+    if (option_parse(id, value, &parsed) == VALUE_BAD)
+        usage_error("--%s %s", flag_name(id), refusal(id, value));
+    if (setenv(variable_name(id), value, 1) != 0)
+        err(EXIT_FAILURE, "cannot set %s", variable_name(id));
+    self->flagged[id] = true;
+}
+
+static size_t parse_runs(const char *value)
+{
+    char *end = NULL;
+    long runs = strtol(value, &end, 10);
+    if (*end != '\0' || runs < 1 || runs > MOST_RUNS)
+        usage_error("--runs %s is not valid: expected a count from 1 to %d", quoted(value),
+                    MOST_RUNS);
+    return (size_t)runs;
+}
+
+static void set_format(arguments *self, output_format format)
+{
+    if (self->format != FORMAT_TEXT && self->format != format)
+        usage_error("give either --json or --csv");
+    self->format = format;
+}
+
+__attribute__((noreturn)) static void show_version(void)
+{
+    puts("nodalloc " NODALLOC_VERSION);
+    exit(EXIT_SUCCESS);
+}
+
+static void take_flag(arguments *self, int flag, const char *value)
+{
+    switch (flag) {
+    case FLAG_HELP:
+        help_print(self->action);
+        exit(EXIT_SUCCESS);
+    case FLAG_VERSION:
+        show_version();
+    case FLAG_BASELINE:
+        self->baseline = true;
+        break;
+    case FLAG_RUNS:
+        self->runs = parse_runs(value);
+        break;
+    case FLAG_WITH:
+        string_list_add(&self->peers, value);
+        break;
+    case FLAG_SET:
+        string_list_add(&self->sweeps, value);
+        break;
+    case FLAG_SHOW_OUTPUT:
+        self->show_output = true;
+        break;
+    case FLAG_JSON:
+    case FLAG_CSV:
+        set_format(self, flag == FLAG_JSON ? FORMAT_JSON : FORMAT_CSV);
+        break;
+    default:
+        set_option(self, (option_id)(flag - FLAG_OPTION), value);
+    }
+}
+
+/* Stops at "--" or at the first word that is no flag. Returns the words from there on. */
+static char **take_flags(arguments *self, int count, char **words)
+{
+    const struct option *flags = flags_of(self->action);
+    for (;;) {
+        const char *word = words[optind];
+        int index = -1;
+        int flag = getopt_long(count, words, "+:h", flags, &index);
+        if (flag == -1)
+            return words + optind;
+        if (flag == '?')
+            refuse_flag(word, flags);
+        if (flag == ':')
+            usage_error("%s needs a value", word);
+        bool has_value = index >= 0 && flags[index].has_arg != no_argument;
+        take_flag(self, flag, has_value ? take_value(&flags[index], words) : "");
+    }
+}
+
+static subcommand find_subcommand(const char *word)
+{
+    for (subcommand action = 0; action < SUBCOMMAND_COUNT; action++)
+        if (strcmp(word, subcommand_names[action]) == 0)
+            return action;
+    usage_error("%s is not a subcommand: expected run, compare, topology or options", quoted(word));
+}
+
+arguments arguments_parse(int count, char **words)
+{
+    if (count < 2)
+        usage_error("a subcommand is missing: expected run, compare, topology or options");
+    const char *first = words[1];
+    if (strcmp(first, "--version") == 0)
+        show_version();
+    if (strcmp(first, "--help") == 0 || strcmp(first, "-h") == 0 || strcmp(first, "help") == 0) {
+        if (count > 2)
+            help_print(find_subcommand(words[2]));
+        else
+            help_print_overview();
+        exit(EXIT_SUCCESS);
+    }
+
+    arguments self = {.action = find_subcommand(first), .runs = DEFAULT_RUNS};
+    help_to_try = formatted("nodalloc %s --help", first);
+    self.command = take_flags(&self, count - 1, words + 1);
+    bool takes_command = self.action == RUN || self.action == COMPARE;
+    if (takes_command && self.command[0] == NULL)
+        usage_error("the command to run is missing, as in: nodalloc %s -- ls -l", first);
+    if (!takes_command && self.command[0] != NULL)
+        usage_error("%s takes no argument such as %s", first, quoted(self.command[0]));
+    return self;
+}

@@ -1,0 +1,32 @@
+/* The command line. Flags that name an option go straight into the environment. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "tools/command/words.h"
+
+enum { EXIT_USAGE = 2 };
+
+typedef enum { RUN, COMPARE, TOPOLOGY, OPTIONS, SUBCOMMAND_COUNT } subcommand;
+
+typedef enum { FORMAT_TEXT, FORMAT_JSON, FORMAT_CSV } output_format;
+
+typedef struct {
+    subcommand action;
+    output_format format;
+    bool baseline;
+    bool show_output;
+    bool flagged[OPTION_COUNT]; /* the option was given as a flag */
+    size_t runs;
+    string_list peers;  /* each --with */
+    string_list sweeps; /* each --set */
+    char **command;     /* ends with NULL */
+} arguments;
+
+/* Does not return after --help, --version or a usage error. */
+arguments arguments_parse(int count, char **words);
+
+__attribute__((noreturn, format(printf, 1, 2))) void usage_error(const char *format, ...);
+
+/* Whether the option's flag may stand alone, to mean "on". */
+bool flag_is_switch(option_id id);

@@ -1,0 +1,131 @@
+#include "tools/command/compare/comparison.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#include "tools/command/libraries.h"
+
+enum { MOST_SETTINGS = 1000 };
+
+static void add_once(string_list *list, const char *string)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (strcmp(list->items[i], string) == 0)
+            return;
+    string_list_add(list, string);
+}
+
+/* Adds the values of one "OPTION=A,B,C" to those of its option. */
+static void parse_sweep(const char *sweep, string_list values[OPTION_COUNT])
+{
+    size_t length = strcspn(sweep, "=");
+    if (sweep[length] == '\0')
+        usage_error("--set %s is not valid: expected OPTION=A,B,C", quoted(sweep));
+    option_id id = option_find(sweep, length);
+    if (id == OPTION_COUNT)
+        usage_error("--set %s names no option; the nearest is %s", quoted(sweep),
+                    option_table[option_nearest(sweep, length)].name);
+
+    for (char *rest = formatted("%s", sweep + length + 1); rest != NULL;) {
+        const char *value = strsep(&rest, ",");
+        uint64_t parsed = 0;
+        if (option_parse(id, value, &parsed) != VALUE_GOOD)
+            usage_error("--set %s: %s", option_table[id].name, refusal(id, value));
+        add_once(&values[id], respelt(id, value));
+    }
+}
+
+static size_t count_settings(const string_list values[OPTION_COUNT])
+{
+    size_t count = 1;
+    for (option_id id = 0; id < OPTION_COUNT; id++) {
+        count *= values[id].count > 0 ? values[id].count : 1;
+        if (count > MOST_SETTINGS)
+            usage_error("--set gives more than %d combinations", MOST_SETTINGS);
+    }
+    return count;
+}
+
+static contender *add_row(comparison *self, const char *name, const char *library)
+{
+    contender *row = &self->rows[self->row_count++];
+    row->name = name;
+    row->library = library;
+    row->environment = library_preload(library);
+    for (metric each = 0; each < METRIC_COUNT; each++)
+        row->samples[each].values = allocate(self->given->runs, sizeof(double));
+    return row;
+}
+
+/* `number` counts the combinations, with the last option changing fastest. */
+static void choose_setting(contender *row, const string_list values[OPTION_COUNT], size_t number)
+{
+    string_list name = {0};
+    string_list_add(&name, row->name);
+    size_t stride = count_settings(values);
+    for (option_id id = 0; id < OPTION_COUNT; id++) {
+        if (values[id].count == 0)
+            continue;
+        stride /= values[id].count;
+        row->swept[id] = values[id].items[number / stride % values[id].count];
+        string_list_add(&name, formatted("%s=%s", option_table[id].name, row->swept[id]));
+    }
+    row->name = string_list_join(&name, " ");
+}
+
+static void add_options(contender *row, const option_values *present)
+{
+    for (option_id id = 0; id < OPTION_COUNT; id++) {
+        const char *value = row->swept[id];
+        if (value == NULL && present->given[id])
+            value = respelt(id, options_lookup(environ, id));
+        if (value != NULL)
+            string_list_add(&row->environment, formatted("%s=%s", variable_name(id), value));
+    }
+}
+
+comparison comparison_plan(const arguments *given)
+{
+    string_list values[OPTION_COUNT] = {0};
+    for (size_t i = 0; i < given->sweeps.count; i++)
+        parse_sweep(given->sweeps.items[i], values);
+    size_t settings = given->sweeps.count > 0 ? count_settings(values) : 0;
+    option_values present;
+    options_read(&present, environ);
+
+    comparison self = {.given = given};
+    self.rows = allocate(FIXED_ROWS + given->peers.count + settings, sizeof *self.rows);
+    const char *extended = library_own(LIBRARY_EXTENDED);
+    add_row(&self, "system", NULL);
+    add_row(&self, "baseline", library_own(LIBRARY_BASELINE));
+    add_options(add_row(&self, "nodalloc", extended), &present);
+    for (size_t i = 0; i < given->peers.count; i++)
+        add_row(&self, given->peers.items[i], library_peer(given->peers.items[i]));
+    self.first_swept = self.row_count;
+    for (size_t number = 0; number < settings; number++) {
+        contender *row = add_row(&self, "nodalloc", extended);
+        choose_setting(row, values, number);
+        add_options(row, &present);
+    }
+    return self;
+}
+
+void comparison_note(comparison *self, const char *note)
+{
+    add_once(&self->notes, note);
+}
+
+const contender *comparison_best(const comparison *self, const contender *except)
+{
+    bool sweeping = self->first_swept < self->row_count;
+    const contender *row = &self->rows[sweeping ? self->first_swept : ROW_NODALLOC];
+    const contender *end = sweeping ? self->rows + self->row_count : row + 1;
+    const contender *best = NULL;
+    for (; row < end; row++) {
+        const sample *times = &row->samples[WALL_TIME];
+        if (row != except && row->failures == 0 && times->count > 0 &&
+            (best == NULL || sample_mean(times) < sample_mean(&best->samples[WALL_TIME])))
+            best = row;
+    }
+    return best;
+}

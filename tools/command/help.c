@@ -1,0 +1,100 @@
+#include "tools/command/help.h"
+
+#include <stdio.h>
+
+static const struct {
+    const char *usage, *description, *examples;
+} pages[SUBCOMMAND_COUNT] = {
+    [RUN] =
+        {
+            "run [--baseline] [OPTIONS] -- COMMAND...",
+            "Runs the command with nodalloc preloaded.\n"
+            "\n"
+            "  --baseline           preload the paper's single-heap design instead\n",
+            "  nodalloc run --stats -- python3 job.py\n"
+            "  nodalloc run --cache-max 16M --purge-delay 10s -- ./server\n",
+        },
+    [COMPARE] =
+        {
+            "compare [--runs N] [--with NAME_OR_PATH]...\n"
+            "           [--set OPTION=A,B,C]... [--json | --csv] [OPTIONS] -- COMMAND...",
+            "Measures the command under the system allocator, the baseline and nodalloc,\n"
+            "taking turns, after a warm-up.\n"
+            "\n"
+            "  --runs N             measured runs of each (default 5)\n"
+            "  --with NAME_OR_PATH  add another allocator: jemalloc, mimalloc, tcmalloc, ...\n"
+            "  --set OPTION=A,B,C   try each value; several of these try every combination\n"
+            "  --json               write the results as JSON\n"
+            "  --csv                write the results as CSV\n"
+            "  --show-output        pass the command's output on to standard error\n",
+            "  nodalloc compare --with jemalloc -- python3 job.py\n"
+            "  nodalloc compare --runs 10 --set cache_max=1M,4M,16M -- sort < big.txt\n",
+        },
+    [TOPOLOGY] =
+        {
+            "topology [--json] [OPTIONS]",
+            "Shows the nodes, their CPUs, memory and distances, and the arenas that the\n"
+            "present options give.\n"
+            "\n"
+            "  --json               write them as JSON\n",
+            "  nodalloc topology --arenas l3\n",
+        },
+    [OPTIONS] =
+        {
+            "options [--json] [OPTIONS]",
+            "Lists each option with its meaning, default and present value, and flags a bad\n"
+            "one.\n"
+            "\n"
+            "  --json               write them as JSON\n",
+            "  NODALLOC_CACHE_MAX=4M nodalloc options\n",
+        },
+};
+
+static const char *values_of(option_id id)
+{
+    static const char *const placeholders[] = {[TAKES_COUNT] = "COUNT",
+                                               [TAKES_SIZE] = "SIZE",
+                                               [TAKES_DURATION] = "DURATION",
+                                               [TAKES_PATH] = "PATH"};
+    const option *entry = &option_table[id];
+    string_list values = {0};
+    for (const option_word *each = entry->words; each->word != NULL; each++)
+        string_list_add(&values, each->word);
+    if (entry->kind != TAKES_WORDS)
+        string_list_add(&values, placeholders[entry->kind]);
+    return string_list_join(&values, "|");
+}
+
+static void print_options(void)
+{
+    puts("\nOPTIONS, which 'nodalloc options' explains. Each sets its NODALLOC_ variable:");
+    for (option_id id = 0; id < OPTION_COUNT; id++)
+        printf(flag_is_switch(id) ? "  --%-18s [%s]\n" : "  --%-18s %s\n", flag_name(id),
+               values_of(id));
+}
+
+void help_print_overview(void)
+{
+    for (subcommand action = 0; action < SUBCOMMAND_COUNT; action++)
+        printf("%s nodalloc %s\n", action == 0 ? "Usage:" : "      ", pages[action].usage);
+    puts("       nodalloc [SUBCOMMAND] --help\n"
+         "       nodalloc --version\n"
+         "\n"
+         "nodalloc is a lock-free, NUMA-aware malloc.\n"
+         "\n"
+         "  run       run a program with nodalloc preloaded\n"
+         "  compare   measure a program under several allocators and settings\n"
+         "  topology  show the machine's nodes, and the arenas that they get\n"
+         "  options   list each option with its meaning, default and present value");
+    print_options();
+    puts("\nExamples:");
+    for (subcommand action = 0; action < SUBCOMMAND_COUNT; action++)
+        fputs(pages[action].examples, stdout);
+}
+
+void help_print(subcommand action)
+{
+    printf("Usage: nodalloc %s\n\n%s", pages[action].usage, pages[action].description);
+    print_options();
+    printf("\nExamples:\n%s", pages[action].examples);
+}

@@ -1,0 +1,81 @@
+/* nodalloc options */
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "src/json.h"
+#include "tools/command/commands.h"
+
+enum { BUFFER_BYTES = 16 << 10, INDENT = 4 };
+
+static const char *present_value(const option_values *values, option_id id)
+{
+    return id == OPTION_STATS_FILE ? values->stats_file : value_string(id, values->value[id]);
+}
+
+/* NULL unless the environment has a bad value for the option. */
+static const char *fault_of(option_id id)
+{
+    const char *value = options_lookup(environ, id);
+    uint64_t parsed = 0;
+    return value != NULL && option_parse(id, value, &parsed) == VALUE_BAD ? refusal(id, value)
+                                                                          : NULL;
+}
+
+static void print_text(const option_values *values)
+{
+    for (option_id id = 0; id < OPTION_COUNT; id++) {
+        const option *entry = &option_table[id];
+        const char *fault = fault_of(id);
+        printf("%s=%s%s\n", variable_name(id), printable(present_value(values, id)),
+               values->given[id] ? "  (set)" : "");
+        if (fault != NULL)
+            print_wrapped(formatted("BAD VALUE, ignored: %s.", fault), INDENT);
+        print_wrapped(entry->meaning, INDENT);
+        print_wrapped(formatted("Takes %s. Default: %s.", entry->accepts, default_string(id)),
+                      INDENT);
+    }
+}
+
+static void print_json(const option_values *values)
+{
+    text out = begin_output();
+    json_writer json = json_to(&out);
+    json_begin_object(&json, NULL);
+    for (option_id id = 0; id < OPTION_COUNT; id++) {
+        const option *entry = &option_table[id];
+        const char *fault = fault_of(id);
+        json_begin_object(&json, entry->name);
+        json_string(&json, "variable", variable_name(id));
+        json_string(&json, "value", present_value(values, id));
+        json_bool(&json, "set", values->given[id]);
+        if (fault != NULL)
+            json_string(&json, "error", fault);
+        json_string(&json, "default", default_string(id));
+        json_string(&json, "accepts", entry->accepts);
+        json_string(&json, "meaning", entry->meaning);
+        json_bool(&json, "changeable", entry->changeable);
+        json_end_object(&json);
+    }
+    json_end_object(&json);
+    end_output(&out);
+}
+
+int options_command(bool json)
+{
+    char buffer[BUFFER_BYTES];
+    text complaints = text_to_fd(STDERR_FILENO, buffer, sizeof buffer);
+    option_values values;
+    unsigned faults = options_read_to(&values, environ, &complaints);
+    topology_request request = options_topology_request(&values, environ);
+    options_scale_defaults(&values, topology_start(&request)->cpu_count);
+
+    if (json)
+        print_json(&values);
+    else
+        print_text(&values);
+    /* The complaints come last, where they stay on the screen. */
+    fflush(stdout);
+    text_flush(&complaints);
+    return faults == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+}
