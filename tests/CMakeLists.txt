@@ -30,6 +30,7 @@ if(NOT CMOCKA_INCLUDE_DIR OR NOT CMOCKA_LIBRARY OR NOT CMAKE_CXX_COMPILER)
 endif()
 enable_language(CXX)
 set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_EXTENSIONS OFF) # so that -std is always spelt out, which clang-tidy needs
 
 add_library(nodalloc_cmocka INTERFACE)
 target_include_directories(nodalloc_cmocka SYSTEM INTERFACE ${CMOCKA_INCLUDE_DIR})
