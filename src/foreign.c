@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
-#include "src/misuse.h"
+#include "arenas/misuse.h"
 
 /* The linker puts these around the code of each file that it writes. */
 extern const char __ehdr_start[] __attribute__((visibility("hidden")));

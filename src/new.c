@@ -13,9 +13,9 @@
 #include <stdlib.h>
 
 #include "arenas/build.h"
+#include "arenas/misuse.h"
 #include "src/foreign.h"
 #include "src/heap.h"
-#include "src/misuse.h"
 #include "src/new_runtime.h"
 
 /* std::align_val_t is passed as a size_t, and const std::nothrow_t & as a pointer. */
