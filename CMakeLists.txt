@@ -5,7 +5,14 @@ include(GNUInstallDirs)
 include(tools/cmake/platform.cmake)
 include(tools/cmake/flags.cmake)
 include(tools/cmake/libraries.cmake)
-include(tools/cmake/install.cmake)
+
+option(NODALLOC_INSTALL "Make the rules that install nodalloc" ${PROJECT_IS_TOP_LEVEL})
+if(NODALLOC_INSTALL)
+    include(tools/cmake/install.cmake)
+elseif(NOT PROJECT_IS_TOP_LEVEL)
+    set_target_properties(nodalloc nodalloc-baseline nodalloc-objects nodalloc-static
+        PROPERTIES EXCLUDE_FROM_ALL ON) # a parent builds only what it links
+endif()
 
 # A parent project gets the libraries and nothing else.
 if(NOT PROJECT_IS_TOP_LEVEL)

@@ -1,4 +1,5 @@
-# The three libraries, and the source lists NODALLOC_SOURCES and NODALLOC_BASELINE_SOURCES.
+# The libraries nodalloc::nodalloc, nodalloc::baseline and nodalloc::static, and the
+# source lists NODALLOC_SOURCES and NODALLOC_BASELINE_SOURCES.
 include(CheckIPOSupported)
 
 # A file X_baseline.c takes the place of X.c in the baseline, which also has no page heap.
@@ -30,8 +31,9 @@ set(public_includes
 
 # There is no -Bsymbolic-functions. Hidden visibility already binds every internal call, and the
 # C++ operators must see a program's own malloc or operator new.
-function(nodalloc_add_shared_library name)
+function(nodalloc_add_shared_library name public_name)
     add_library(${name} SHARED ${ARGN})
+    add_library(nodalloc::${public_name} ALIAS ${name})
     target_link_libraries(${name} PRIVATE nodalloc_internals nodalloc_warnings)
     target_include_directories(${name} INTERFACE ${public_includes})
     target_link_options(${name} PRIVATE
@@ -40,15 +42,19 @@ function(nodalloc_add_shared_library name)
         LINKER:-z,nodelete # blocks and thread destructors outlive dlclose
         LINKER:-z,defs     # so a call of libatomic, which may lock, fails the link
         LINKER:--as-needed)
+    # A C++ program may never name malloc, and --as-needed would then drop the library.
+    target_link_options(${name} INTERFACE
+        LINKER:--push-state,--no-as-needed,$<TARGET_LINKER_FILE:nodalloc::${public_name}>,--pop-state)
     set_target_properties(${name} PROPERTIES
+        EXPORT_NAME ${public_name}
         VERSION ${PROJECT_VERSION}
         SOVERSION ${PROJECT_VERSION_MAJOR}
         DEFINE_SYMBOL ""
         INTERPROCEDURAL_OPTIMIZATION ${NODALLOC_LTO})
 endfunction()
 
-nodalloc_add_shared_library(nodalloc ${NODALLOC_SOURCES})
-nodalloc_add_shared_library(nodalloc-baseline ${NODALLOC_BASELINE_SOURCES})
+nodalloc_add_shared_library(nodalloc nodalloc ${NODALLOC_SOURCES})
+nodalloc_add_shared_library(nodalloc-baseline baseline ${NODALLOC_BASELINE_SOURCES})
 target_compile_definitions(nodalloc-baseline PRIVATE NODALLOC_BASELINE)
 
 # The archive holds one object. A link takes all of the allocator or none of it, and internal
@@ -69,9 +75,9 @@ add_custom_command(OUTPUT ${whole_object}
     COMMENT "Merging the objects of libnodalloc.a"
     COMMAND_EXPAND_LISTS VERBATIM)
 add_library(nodalloc-static STATIC ${whole_object})
-set_target_properties(nodalloc-static PROPERTIES OUTPUT_NAME nodalloc LINKER_LANGUAGE C)
+add_library(nodalloc::static ALIAS nodalloc-static)
+set_target_properties(nodalloc-static PROPERTIES
+    OUTPUT_NAME nodalloc EXPORT_NAME static LINKER_LANGUAGE C)
 target_include_directories(nodalloc-static INTERFACE ${public_includes})
 target_link_libraries(nodalloc-static INTERFACE -pthread ${CMAKE_DL_LIBS})
-
-# A C++ program may never name malloc. The linker must take the allocator all the same.
-target_link_options(nodalloc-static INTERFACE LINKER:-u,nodalloc_version)
+target_link_options(nodalloc-static INTERFACE LINKER:-u,nodalloc_version) # even if never named

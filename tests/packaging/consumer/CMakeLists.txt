@@ -1,0 +1,20 @@
+# A user's project. It fetches nodalloc from REPOSITORY if that is set, and else finds it installed.
+cmake_minimum_required(VERSION 3.22)
+project(consumer C CXX)
+enable_testing()
+add_link_options(LINKER:--as-needed)
+
+if(REPOSITORY)
+    include(FetchContent)
+    FetchContent_Declare(nodalloc GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
+    FetchContent_MakeAvailable(nodalloc)
+else()
+    find_package(nodalloc 0.1 REQUIRED)
+    add_executable(threaded_static threaded.cpp)
+    target_link_libraries(threaded_static PRIVATE nodalloc::static)
+endif()
+
+add_executable(threaded threaded.cpp)
+add_executable(version version.c)
+target_link_libraries(threaded PRIVATE nodalloc::nodalloc)
+target_link_libraries(version PRIVATE nodalloc::nodalloc)
