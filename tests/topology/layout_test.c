@@ -135,12 +135,13 @@ static machine *random_machine(uint64_t *seed)
 {
     machine *self = machine_create((uint32_t)random_size(seed, 7), (uint32_t)random_size(seed, 11));
     self->is_this_system = random_below(seed, 2);
+    uint64_t surely_usable = random_below(seed, self->node_count);
     for (uint32_t node = 0; node < self->node_count; node++) {
         self->nodes[node] = (machine_node){.id = (int)node * 3, .usable = random_below(seed, 4)};
         for (uint32_t to = 0; to < self->node_count; to++)
             *machine_distance(self, node, to) = (uint8_t)random_below(seed, 256);
     }
-    self->nodes[random_below(seed, self->node_count)].usable = true;
+    self->nodes[surely_usable].usable = true;
     for (uint32_t cpu = 0; cpu < self->cpu_limit; cpu++)
         if (random_below(seed, 8) != 0)
             self->cpus[cpu] =
