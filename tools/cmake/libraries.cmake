@@ -2,19 +2,11 @@
 # source lists NODALLOC_SOURCES and NODALLOC_BASELINE_SOURCES.
 include(CheckIPOSupported)
 
-# A file X_baseline.c takes the place of X.c in the baseline, which also has no page heap.
-file(GLOB all_sources CONFIGURE_DEPENDS
+# Both builds compile the same files. arenas/build.h has the constant that tells them apart.
+file(GLOB NODALLOC_SOURCES CONFIGURE_DEPENDS
     ${PROJECT_SOURCE_DIR}/src/*.c ${PROJECT_SOURCE_DIR}/arenas/*.c
     ${PROJECT_SOURCE_DIR}/topology/*.c)
-set(NODALLOC_SOURCES ${all_sources})
-list(FILTER NODALLOC_SOURCES EXCLUDE REGEX "_baseline\\.c$")
-
-set(replaced ${all_sources})
-list(FILTER replaced INCLUDE REGEX "_baseline\\.c$")
-list(TRANSFORM replaced REPLACE "_baseline\\.c$" ".c")
-set(NODALLOC_BASELINE_SOURCES ${all_sources})
-list(REMOVE_ITEM NODALLOC_BASELINE_SOURCES ${replaced})
-list(FILTER NODALLOC_BASELINE_SOURCES EXCLUDE REGEX "/arenas/(region|huge_pages|purge)\\.c$")
+set(NODALLOC_BASELINE_SOURCES ${NODALLOC_SOURCES})
 
 if(NOT DEFINED NODALLOC_LTO)
     check_ipo_supported(RESULT lto_supported LANGUAGES C)

@@ -1,0 +1,64 @@
+/* What the threads of some CPUs share: for each class a stack of partial superblocks and a batch
+ * store, and a way to their node's page heap.
+ *
+ * Every block has one arena as its home and goes back there. Arenas of one page heap are siblings:
+ * one may adopt another's partial superblock whole, but never borrows its blocks. Every function is
+ * lock-free, and safe in a signal handler. */
+#pragma once
+
+#include <stdalign.h>
+
+#include "arenas/batch_store.h"
+#include "arenas/descriptor.h"
+#include "arenas/page_source.h"
+
+typedef struct {
+    /* Other arenas' threads write this line when they send blocks home. */
+    alignas(CACHE_LINE) tagged_stack partial;
+    batch_store batches;
+    counter remote_frees;
+
+    alignas(CACHE_LINE) counter fills;
+    counter flushes, blocks_filled, blocks_flushed, superblocks;
+} arena_class;
+
+/* The floor above keeps its caches here. */
+typedef struct {
+    alignas(CACHE_LINE) tagged_stack parked;
+    _Atomic uint32_t parked_count, threads;
+    counter created, reused, overflows;
+    counter cache_max_hits, cache_total_hits;
+} arena_pool;
+
+struct arena {
+    uint32_t number; /* in routes, and for arena_at */
+    uint32_t first_sibling, sibling_count;
+    _Atomic int node; /* the kernel's id, or NO_NODE */
+    bool named;       /* it serves requests that name its node, not CPUs */
+
+    alignas(CACHE_LINE) page_source pages;
+    tagged_stack descriptors; /* retired ones */
+    _Atomic uint32_t next_sibling;
+    _Atomic uint64_t next_upkeep;
+    counter large_bytes;
+
+    arena_pool pool;
+    arena_class classes[LAST_CLASS + 1];
+};
+
+/* Takes up to `want` blocks, the last to be used first. Returns their number: 0 if there is no
+ * memory. */
+size_t arena_fill(arena *self, size_class class, void **blocks, size_t want);
+
+typedef enum {
+    FLUSH_TO_STORE, /* the blocks are likely to be wanted again soon */
+    FLUSH_TO_ANCHORS,
+} flush_kind;
+
+/* Take back blocks from a thread of `self`: its own, or those of any homes, which are reordered.
+ * They return how many runs went to anchors. */
+size_t arena_flush(arena *self, size_class class, void **blocks, size_t count, flush_kind kind);
+size_t arena_send_home(arena *self, size_class class, void **blocks, size_t count, flush_kind kind);
+
+/* Drains the batch stores: all, or those that have not run dry since the last call. */
+void arena_drain(arena *self, bool all);

@@ -1,0 +1,76 @@
+#include "arenas/batch_store.h"
+
+#include <string.h>
+
+#include "arenas/superblock.h"
+
+/* Batches are metadata, so fewer of the long ones are kept. */
+enum { MOST_BATCHES = 64, MOST_STORED_BLOCKS = 4096 };
+
+typedef struct {
+    stack_entry entry;
+    size_t count;
+    void *blocks[];
+} batch;
+
+size_t batch_store_take(batch_store *self, void **blocks, size_t want)
+{
+    batch *top = stack_pop(&self->full);
+    if (top == NULL) {
+        if (!relaxed_load(&self->ran_dry))
+            relaxed_store(&self->ran_dry, true);
+        return 0;
+    }
+    size_t count = smaller(want, top->count);
+    top->count -= count;
+    memcpy(blocks, top->blocks + top->count, count * sizeof *blocks);
+    stack_push(top->count != 0 ? &self->full : &self->spare, &top->entry);
+    return count;
+}
+
+static batch *make_batch(batch_store *self, size_t length)
+{
+    size_t most = smaller(MOST_BATCHES, MOST_STORED_BLOCKS >> lowest_bit(length));
+    uint32_t made = shared_load(&self->made, relaxed);
+    do {
+        if (made >= most)
+            return NULL;
+    } while (!shared_cas(&self->made, &made, made + 1, relaxed, relaxed));
+    batch *created = stack_entry_create(sizeof(batch) + length * sizeof(void *));
+    if (created == NULL)
+        shared_update(fetch_sub, &self->made, 1, relaxed);
+    return created;
+}
+
+bool batch_store_put(batch_store *self, size_class class, void *const *blocks, size_t count)
+{
+    batch *spare = stack_pop(&self->spare);
+    if (spare == NULL)
+        spare = make_batch(self, class_shapes[class].batch);
+    if (spare == NULL)
+        return false;
+    spare->count = count;
+    memcpy(spare->blocks, blocks, count * sizeof *blocks);
+    stack_push(&self->full, &spare->entry);
+    return true;
+}
+
+bool batch_store_is_stale(batch_store *self)
+{
+    if (!relaxed_load(&self->ran_dry))
+        return true;
+    relaxed_store(&self->ran_dry, false);
+    return false;
+}
+
+void batch_store_drain(batch_store *self, size_class class)
+{
+    /* Bounded, since other threads may keep putting. */
+    for (uint32_t left = MOST_BATCHES; left > 0; left--) {
+        batch *top = stack_pop(&self->full);
+        if (top == NULL)
+            return;
+        superblock_flush(class, top->blocks, top->count);
+        stack_push(&self->spare, &top->entry);
+    }
+}

@@ -1,0 +1,22 @@
+#include "arenas/direct.h"
+
+#include "arenas/large.h"
+
+void *direct_allocate(arena *home, size_t size)
+{
+    size_class class = class_of_size(size);
+    if (class == LARGE_CLASS)
+        return large_allocate(home, size, 1, LARGE_PLAIN);
+    void *block = NULL;
+    arena_fill(home, class, &block, 1);
+    return block;
+}
+
+void direct_free(arena *from, void *block)
+{
+    size_class class = route_class(page_map_route(block));
+    if (class == LARGE_CLASS)
+        large_free(descriptor_of(block));
+    else
+        arena_send_home(from, class, &block, 1, FLUSH_TO_ANCHORS);
+}

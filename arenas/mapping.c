@@ -1,0 +1,42 @@
+#include "arenas/mapping.h"
+
+#include "arenas/ledger.h"
+#include "arenas/system.h"
+
+bool mapping_create(size_t size, size_t alignment, size_t entered, page_run *run)
+{
+    /* Mapped first, so that a size which the kernel refuses never shows in the peak. */
+    char *start = system_map(NULL, size, alignment);
+    if (start == NULL)
+        return false;
+    if (!page_map_cover(start, entered) || !ledger_commit(size)) {
+        system_unmap_unused(start, size);
+        return false;
+    }
+    *run = (page_run){start, size, NULL};
+    return true;
+}
+
+void mapping_destroy(page_run run)
+{
+    /* Unmapping may split a mapping, which fails at the kernel's limit on their number. */
+    if (system_unmap(run.start, run.size) || system_discard(run.start, run.size))
+        ledger_purge(run.size);
+}
+
+bool mapping_resize(page_run *run, size_t size, bool may_move)
+{
+    size_t growth = excess(size, run->size);
+    if (!ledger_has_room(growth))
+        return false;
+    page_map_leaf *spare = may_move ? page_map_take_spare() : NULL;
+    char *start = system_remap(run->start, run->size, size, spare != NULL);
+    if (spare != NULL)
+        page_map_cover_with(start != NULL ? start : run->start, spare);
+    if (start == NULL)
+        return false;
+    ledger_commit_anyway(growth);
+    ledger_purge(excess(run->size, size));
+    *run = (page_run){start, size, NULL};
+    return true;
+}

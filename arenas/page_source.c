@@ -1,0 +1,227 @@
+#include "arenas/page_source.h"
+
+#include "arenas/clock.h"
+#include "arenas/ledger.h"
+#include "arenas/metadata.h"
+#include "arenas/policy.h"
+#include "arenas/purge.h"
+#include "arenas/system.h"
+
+enum { RESERVE_COUNT_BITS = 14, LARGEST_FROM_RESERVE = CHUNK_BYTES / 16 };
+
+static uint32_t first_unit(page_run run)
+{
+    return unit_in_window(run.start);
+}
+
+static page_run part_of(page_run run, size_t from, size_t to)
+{
+    return (page_run){run.start + from, to - from, run.region};
+}
+
+static void release(page_run run)
+{
+    region_release(run.region, first_unit(run), units_of(run.size));
+}
+
+static void free_run(page_run run)
+{
+    if (run.size != 0)
+        region_free(run.region, first_unit(run), units_of(run.size), clock_now());
+}
+
+static void move_cursor(page_source *self, page_run run)
+{
+    relaxed_store(&self->cursor, (uint64_t)run.region->id << 32 | first_unit(run) / WORD_UNITS);
+}
+
+/* Takes a claimed run into use, or releases it if the memory limit refuses. */
+static bool occupy(page_source *self, page_run run, size_t *dirty_bytes)
+{
+    uint32_t count = units_of(run.size);
+    size_t clean = bytes_of(count - region_count_dirty(run.region, first_unit(run), count));
+    *dirty_bytes = run.size;
+    if (clean == 0)
+        return true;
+    if (!ledger_commit(clean)) {
+        release(run);
+        return false;
+    }
+    *dirty_bytes = bytes_of(region_dirty_extent(run.region, first_unit(run), count));
+    region_set_dirty(run.region, first_unit(run), count, true);
+    counter_add(&self->grown, clean);
+    purge_note_growth(clean);
+    return true;
+}
+
+static page_run reserve_run(uint64_t reserve)
+{
+    if (reserve == 0)
+        return (page_run){0};
+    return region_run(metadata_at((uint32_t)(reserve >> 32)),
+                      (uint32_t)reserve >> RESERVE_COUNT_BITS,
+                      (uint32_t)reserve % (1 << RESERVE_COUNT_BITS));
+}
+
+static uint64_t reserve_of(page_run run)
+{
+    if (run.size == 0)
+        return 0;
+    return (uint64_t)run.region->id << 32 | first_unit(run) << RESERVE_COUNT_BITS |
+           units_of(run.size);
+}
+
+/* Acquire and release, here and below: claimed pages change hands. */
+static void replace_reserve(page_source *self, page_run run)
+{
+    free_run(reserve_run(shared_update(exchange, &self->reserve, reserve_of(run), acq_rel)));
+}
+
+static bool take_from_reserve(page_source *self, size_t size, page_run *run)
+{
+    uint64_t reserve = shared_load(&self->reserve, acquire);
+    page_run whole = {0};
+    do {
+        whole = reserve_run(reserve);
+        if (whole.size < size)
+            return false;
+    } while (!shared_cas(&self->reserve, &reserve, reserve_of(part_of(whole, size, whole.size)),
+                         acquire, acquire));
+    *run = part_of(whole, 0, size);
+    return true;
+}
+
+void page_source_drop_reserve(page_source *self)
+{
+    if (relaxed_load(&self->reserve) != 0)
+        replace_reserve(self, (page_run){0});
+}
+
+static bool suits_reserve(const page_request *request)
+{
+    return request->size <= LARGEST_FROM_RESERVE && request->alignment <= UNIT_BYTES;
+}
+
+/* Arenas that work in different words leave each other's cache lines alone. */
+static bool find_at_cursor(page_source *self, const page_request *request, page_run *run)
+{
+    uint64_t cursor = relaxed_load(&self->cursor);
+    if (cursor == 0 || !suits_reserve(request))
+        return false;
+    region *where = NULL;
+    for (where = page_heap_first_region(self->heap); where != NULL && where->id != cursor >> 32;)
+        where = region_after(where);
+    uint32_t count = units_of(request->size);
+    uint32_t unit = where != NULL
+                        ? region_find_in_word(where, RUNS_DIRTY, (uint32_t)cursor, count, 1)
+                        : NO_UNIT;
+    if (unit == NO_UNIT)
+        return false;
+    *run = region_run(where, unit, count);
+    return true;
+}
+
+bool page_source_take_dirty(page_source *self, page_request *request, page_run *run)
+{
+    request->dirty_bytes = request->size;
+    if (suits_reserve(request) && take_from_reserve(self, request->size, run))
+        return true;
+    if (!find_at_cursor(self, request, run)) {
+        if (!page_heap_find(self->heap, RUNS_DIRTY, request->size, request->alignment, run))
+            return false;
+        move_cursor(self, *run);
+    }
+    /* A purge may have come between the search and the claim. */
+    return occupy(self, *run, &request->dirty_bytes);
+}
+
+static bool open_reserve(page_source *self, page_request *request, page_run *run)
+{
+    page_run chunk = {0};
+    if (!page_heap_find(self->heap, RUNS_ANY, CHUNK_BYTES, CHUNK_BYTES, &chunk) ||
+        !occupy(self, chunk, &request->dirty_bytes))
+        return false;
+    huge_pages_advise(self->heap, chunk.region, first_unit(chunk), CHUNK_UNITS);
+    request->dirty_bytes = smaller(request->dirty_bytes, request->size);
+    *run = part_of(chunk, 0, request->size);
+    replace_reserve(self, part_of(chunk, request->size, CHUNK_BYTES));
+    return true;
+}
+
+/* Asks for huge pages in the chunks that start in an occupied run. The last one's remainder is
+ * taken into use too, if it can be had, and freed for the next request to find. */
+static void make_huge(page_source *self, page_run run)
+{
+    uint32_t first = (uint32_t)round_up(first_unit(run), CHUNK_UNITS);
+    uint32_t end = first_unit(run) + units_of(run.size);
+    if (first >= end)
+        return;
+    page_run rest = region_run(run.region, end, (uint32_t)round_up(end, CHUNK_UNITS) - end);
+    size_t dirty_bytes = 0;
+    if (rest.size != 0 &&
+        !(region_claim(run.region, end, units_of(rest.size)) && occupy(self, rest, &dirty_bytes)))
+        rest.size = 0;
+    end = (uint32_t)round_down(end + units_of(rest.size), CHUNK_UNITS);
+    if (first < end)
+        huge_pages_advise(self->heap, run.region, first, end - first);
+    free_run(rest);
+}
+
+/* Carries out a choice for a run whose pages past `dirty_bytes` are fresh. */
+static void size_pages(page_source *self, huge_choice choice, page_use use, page_run run,
+                       size_t dirty_bytes)
+{
+    page_run fresh = part_of(run, dirty_bytes, run.size);
+    if (choice == HUGE_ALL) {
+        make_huge(self, run);
+        return;
+    }
+    if (use == USE_SMALL_BLOCKS || fresh.size == 0)
+        return;
+    huge_pages_set_probe(&self->evidence, fresh.start, fresh.size);
+    if (choice == HUGE_PAST_PROBE && fresh.size > SAMPLE_BYTES)
+        make_huge(self, part_of(fresh, SAMPLE_BYTES, fresh.size));
+}
+
+bool page_source_take_any(page_source *self, page_request *request, page_run *run)
+{
+    huge_choice choice =
+        huge_pages_choose(&self->evidence, request->use, request->size, relaxed_load(&self->grown));
+    /* A search comes up empty after a growth only if other threads took the pages. */
+    for (;;) {
+        if (choice == HUGE_ALL && suits_reserve(request) && open_reserve(self, request, run))
+            return true;
+        if (page_heap_find(self->heap, RUNS_ANY, request->size, request->alignment, run))
+            break;
+        if (!page_heap_grow(self->heap, request->size))
+            return false;
+    }
+    if (!occupy(self, *run, &request->dirty_bytes))
+        return false;
+    size_pages(self, choice, request->use, *run, request->dirty_bytes);
+    return true;
+}
+
+bool page_source_extend(page_source *self, page_run *run, size_t size)
+{
+    page_run more = part_of(*run, run->size, size);
+    uint32_t unit = first_unit(*run) + units_of(run->size);
+    size_t dirty_bytes = 0;
+    if (!region_claim(run->region, unit, units_of(more.size)) || !occupy(self, more, &dirty_bytes))
+        return false;
+    if (dirty_bytes < more.size) {
+        huge_choice choice = huge_pages_choose(&self->evidence, USE_LARGE_BLOCKS, more.size,
+                                               relaxed_load(&self->grown));
+        size_pages(self, choice, USE_LARGE_BLOCKS, more, dirty_bytes);
+    }
+    run->size = size;
+    return true;
+}
+
+void page_source_give(page_source *self, page_run run)
+{
+    if (relaxed_load(&policy.purge_delay) == 0)
+        purge_run(run);
+    move_cursor(self, run);
+    free_run(run);
+}

@@ -1,0 +1,37 @@
+/* An arena's way to its node's page heap: where it looks first, and how it takes fresh pages.
+ *
+ * A run that is handed out is dirty and counted as committed. */
+#pragma once
+
+#include "arenas/huge_pages.h"
+
+typedef struct {
+    page_heap *heap;
+    /* The rest of a huge page that this arena opened, still claimed, so that two arenas never fault
+     * in the same one. The value is the whole state: region id:32 | unit:18 | count:14. */
+    _Atomic uint64_t reserve;
+    _Atomic uint64_t cursor; /* region id:32 | word:32, where it last took or gave pages */
+    counter grown;           /* all the clean bytes that it has taken */
+    density_evidence evidence;
+} page_source;
+
+typedef struct {
+    size_t size;      /* a multiple of the unit, at most LONGEST_RUN_BYTES */
+    size_t alignment; /* at most a chunk */
+    page_use use;
+    size_t dirty_bytes; /* set by a take: past these, the run is known to be zero */
+} page_request;
+
+/* Takes pages that are resident already, if there are any that fit. */
+bool page_source_take_dirty(page_source *self, page_request *request, page_run *run);
+
+/* Takes any pages, and maps more if it must. False if the kernel or the memory limit refuses. */
+bool page_source_take_any(page_source *self, page_request *request, page_run *run);
+
+/* Lengthens a run that the caller holds, in place. */
+bool page_source_extend(page_source *self, page_run *run, size_t size);
+
+/* The run's page-map entries must be clear. */
+void page_source_give(page_source *self, page_run run);
+
+void page_source_drop_reserve(page_source *self);

@@ -1,0 +1,115 @@
+#include "src/check.h"
+
+#include "arenas/arena_table.h"
+#include "arenas/ledger.h"
+#include "arenas/misuse.h"
+#include "arenas/system.h"
+
+atomic_bool checking;
+
+/* One mark for each place where a block may start: 0 unless one is live there. */
+typedef _Atomic uint32_t mark;
+
+/* A leaf's annex: for each unit, the metadata id of its marks. */
+typedef _Atomic uint32_t unit_marks;
+
+enum { MARKS_PER_UNIT = UNIT_BYTES / BLOCK_ALIGNMENT };
+
+static uint32_t mark_of(size_t size)
+{
+    return (uint32_t)(size % UINT32_MAX) + 1;
+}
+
+/* Acquire and release, in both: a table is mapped before it is used. */
+static unit_marks *find_annex(page_map_leaf *leaf, bool create)
+{
+    void *annex = shared_load(&leaf->annex, acquire);
+    if (annex != NULL || !create)
+        return annex;
+    size_t size = WINDOW_UNITS * sizeof(unit_marks);
+    void *created = system_map_table(size);
+    if (created == NULL || shared_cas(&leaf->annex, &annex, created, acq_rel, acquire))
+        return created;
+    system_unmap_unused(created, size);
+    return annex;
+}
+
+static mark *find_mark(const void *block, bool create)
+{
+    unit_marks *annex = find_annex(page_map_leaf_of(block), create);
+    if (annex == NULL)
+        return NULL;
+    unit_marks *slot = &annex[unit_in_window(block)];
+    uint32_t id = shared_load(slot, acquire);
+    if (id == 0 && create) {
+        size_t size = MARKS_PER_UNIT * sizeof(mark);
+        uint32_t created = metadata_allocate(size, size);
+        if (created != 0 && shared_cas(slot, &id, created, acq_rel, acquire))
+            id = created;
+    }
+    return id != 0 ? (mark *)metadata_at(id) + (uintptr_t)block % UNIT_BYTES / BLOCK_ALIGNMENT
+                   : NULL;
+}
+
+static bool has_shadow(const void *block)
+{
+    return route_home(page_map_route(block)) != BOOT_ARENA;
+}
+
+bool check_mark_live(void *block, size_t size)
+{
+    if (!has_shadow(block))
+        return true;
+    mark *own = find_mark(block, true);
+    if (own != NULL)
+        shared_store(own, mark_of(size), relaxed);
+    return own != NULL;
+}
+
+static void check_is_start(void *block)
+{
+    const descriptor *owner = descriptor_of(block);
+    const class_shape *shape = &class_shapes[owner->class];
+    size_t offset = (uintptr_t)block - (uintptr_t)owner->pages.start;
+    if (offset != 0 && (owner->class == LARGE_CLASS || offset % shape->size != 0 ||
+                        offset / shape->size >= shape->blocks))
+        misuse("invalid pointer, inside a block", block);
+}
+
+void check_is_live(void *block)
+{
+    check_is_start(block);
+    mark *own = find_mark(block, false);
+    if (has_shadow(block) && (own == NULL || shared_load(own, relaxed) == 0))
+        misuse("use of a freed block", block);
+}
+
+void check_mark_free(void *block, size_t size)
+{
+    check_is_start(block);
+    if (!has_shadow(block))
+        return;
+    mark *own = find_mark(block, false);
+    uint32_t was = own != NULL ? shared_update(exchange, own, 0, relaxed) : 0;
+    if (was == 0)
+        misuse("double free", block);
+    if (size != SIZE_UNKNOWN && was != mark_of(size))
+        misuse("sized free with the wrong size", block);
+}
+
+/* Only a large block's first unit has a route, so this walks down to the nearest one. */
+void check_not_inside_mapping(const void *address)
+{
+    size_t reach =
+        smaller(relaxed_load(&ledger.mapped_block_bytes) + UNIT_BYTES, (uintptr_t)address);
+    for (size_t back = UNIT_BYTES; back <= reach; back += UNIT_BYTES) {
+        const char *below = (const char *)address - back;
+        uint32_t id = page_map_descriptor(below);
+        if (id == 0)
+            continue;
+        page_run pages = ((const descriptor *)metadata_at(id))->pages;
+        if ((uintptr_t)address - (uintptr_t)pages.start < pages.size)
+            misuse("invalid pointer, inside a block", address);
+        return;
+    }
+}

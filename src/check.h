@@ -1,0 +1,27 @@
+/* NODALLOC_CHECK: a shadow of the heap that knows which blocks are live, and at what size.
+ *
+ * With it on the fast paths never run, so it costs nothing when it is off. Blocks of the boot arena
+ * were handed out before the option was read, and only their addresses are checked. */
+#pragma once
+
+#include "arenas/page_map.h"
+
+#define SIZE_UNKNOWN SIZE_MAX
+
+extern atomic_bool checking __attribute__((visibility("hidden")));
+
+/* Start-up sets it before there is any other arena, so a thread that has seen one sees this. */
+static inline bool check_is_on(void)
+{
+    return unlikely(relaxed_load(&checking));
+}
+
+/* False if there is no memory for the shadow. It cannot fail for a block that is marked already. */
+bool check_mark_live(void *block, size_t size);
+
+/* Each stops the program unless `block`, which has a route, is the start of a live block. */
+void check_is_live(void *block);
+void check_mark_free(void *block, size_t size);
+
+/* Stops the program if an address with no route lies inside a block that has its own mapping. */
+void check_not_inside_mapping(const void *address);

@@ -1,0 +1,148 @@
+#include "src/thread.h"
+
+#include <pthread.h>
+
+#include "src/cache_pool.h"
+#include "topology/syscall.h"
+
+enum { UNCACHED_FREES = 8, OWNER_BITS = 12 };
+
+cache no_cache;
+_Thread_local thread_state this_thread = {.fast = &no_cache};
+
+static _Atomic uint64_t exit_key; /* one more than the key; 0 until there is one */
+
+/* The last cache taken by a thread whose state lay at an address with this hash. */
+static _Atomic uint32_t cache_by_owner[1 << OWNER_BITS];
+
+/* Both change in a forked child. */
+static _Atomic uint32_t generation;
+static _Atomic long process_id;
+
+static long ask_process_id(void)
+{
+    return raw_syscall(SYS_getpid, 0, 0, 0, 0, 0, 0);
+}
+
+static void disown(cache *own)
+{
+    relaxed_store(&own->owner, 0);
+    shared_update(fetch_sub, &own->arena->pool.threads, 1, relaxed);
+}
+
+static void on_thread_exit(void *unused)
+{
+    (void)unused;
+    cache *own = thread_enter(FOR_UPKEEP);
+    /* If it is ending from inside a slow path, the cache may be torn, and is left to nobody. */
+    if (this_thread.own != NULL)
+        disown(this_thread.own);
+    this_thread.own = NULL;
+    this_thread.ended = true;
+    if (own != NULL)
+        cache_pool_give(own);
+    thread_leave(NULL);
+}
+
+static bool watch_for_exit(void)
+{
+    /* Acquire and release: the key is made before it is used. */
+    uint64_t known = shared_load(&exit_key, acquire);
+    if (known == 0) {
+        pthread_key_t key = 0;
+        if (pthread_key_create(&key, on_thread_exit) != 0)
+            return false;
+        if (shared_cas(&exit_key, &known, (uint64_t)key + 1, acq_rel, acquire))
+            known = (uint64_t)key + 1;
+        else
+            pthread_key_delete(key);
+    }
+    return pthread_setspecific((pthread_key_t)(known - 1), &this_thread) == 0;
+}
+
+static _Atomic uint32_t *owner_slot(void)
+{
+    const uint64_t golden_ratio = 0x9e3779b97f4a7c15;
+    return &cache_by_owner[(uintptr_t)&this_thread * golden_ratio >> (64 - OWNER_BITS)];
+}
+
+/* A thread whose first call comes in the last round of key destructors gets no callback. A new
+ * thread whose state has the same address proves it dead. That proves nothing across a fork, where
+ * the owner may have vanished in mid-operation. */
+static void recover_orphan(void)
+{
+    /* Acquire: pairs with the store of the id, so that its segment is seen. */
+    uint32_t id = shared_load(owner_slot(), acquire);
+    cache *last = id != 0 ? metadata_at(id) : NULL;
+    if (last == NULL || relaxed_load(&last->owner) != (uintptr_t)&this_thread ||
+        relaxed_load(&last->generation) != relaxed_load(&generation) ||
+        ask_process_id() != relaxed_load(&process_id))
+        return;
+    disown(last);
+    cache_pool_give(last);
+}
+
+cache *thread_attach(visit_purpose purpose)
+{
+    if (purpose == FOR_UPKEEP || this_thread.ended)
+        return NULL;
+    if (purpose == FOR_FREE && this_thread.early_frees < UNCACHED_FREES) {
+        this_thread.early_frees++;
+        return NULL;
+    }
+    if (!watch_for_exit())
+        return NULL;
+    recover_orphan();
+    cache *own = cache_pool_take(thread_arena_now());
+    if (own == NULL)
+        return NULL;
+    relaxed_store(&own->owner, (uintptr_t)&this_thread);
+    relaxed_store(&own->generation, relaxed_load(&generation));
+    if (relaxed_load(owner_slot()) != own->entry.id)
+        shared_store(owner_slot(), own->entry.id, release); /* pairs with recover_orphan */
+    shared_update(fetch_add, &own->arena->pool.threads, 1, relaxed);
+    own->pulse.moved_at = 0;
+    own->pulse.work_away = 0;
+    this_thread.own = own;
+    return own;
+}
+
+void thread_move(cache *own, arena *home)
+{
+    cache_reset(own);
+    shared_update(fetch_sub, &own->arena->pool.threads, 1, relaxed);
+    cache_bind(own, home);
+    shared_update(fetch_add, &home->pool.threads, 1, relaxed);
+}
+
+/* Other threads' caches are never used again. They are only read, so that no page is copied. */
+static void after_fork_in_child(void)
+{
+    uint32_t parent = relaxed_load(&generation);
+    for (cache *each = cache_pool_newest(); each != NULL; each = each->next_created) {
+        if (each != this_thread.own && relaxed_load(&each->owner) != 0 &&
+            relaxed_load(&each->generation) == parent)
+            budget_write_off(&each->account);
+    }
+    for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
+        arena *each = arena_at(number);
+        if (each != NULL && relaxed_load(&each->pool.threads) != 0)
+            relaxed_store(&each->pool.threads, 0);
+    }
+    relaxed_store(&generation, parent + 1);
+    relaxed_store(&process_id, ask_process_id());
+    if (this_thread.own != NULL) {
+        relaxed_store(&this_thread.own->generation, parent + 1);
+        relaxed_store(&this_thread.own->arena->pool.threads, 1);
+    }
+}
+
+void threads_start(void)
+{
+    relaxed_store(&process_id, ask_process_id());
+    cache *own = thread_enter(FOR_UPKEEP);
+    if (own != NULL)
+        thread_move(own, thread_arena_now());
+    thread_leave(own);
+    pthread_atfork(NULL, NULL, after_fork_in_child);
+}

@@ -1,0 +1,65 @@
+#include "src/upkeep.h"
+
+#include "arenas/arena_table.h"
+#include "arenas/clock.h"
+#include "arenas/ledger.h"
+#include "arenas/purge.h"
+#include "src/cache_pool.h"
+
+enum { SHORTEST_SWEEP_MS = 4 };
+
+static struct {
+    alignas(CACHE_LINE) _Atomic uint64_t next_round, next_sweep;
+} deadlines;
+
+static bool win_deadline(_Atomic uint64_t *deadline, uint64_t grace, uint64_t now, uint64_t period)
+{
+    uint64_t due = relaxed_load(deadline);
+    return now >= due + grace && shared_cas(deadline, &due, now + period, relaxed, relaxed);
+}
+
+static void tend(arena *self, uint64_t now, bool all_batches, bool all_caches)
+{
+    cache_pool_drain(self, now, all_caches);
+    arena_drain(self, all_batches);
+    page_source_drop_reserve(&self->pages);
+}
+
+/* An arena's own threads tend it. One that they have let slip has none that are awake. */
+static void tend_the_neglected(uint64_t now)
+{
+    for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
+        arena *each = arena_at(number);
+        if (each != NULL && win_deadline(&each->next_upkeep, TICK_MS / 2, now, 0))
+            tend(each, now, true, false);
+    }
+}
+
+void upkeep_tick(arena *own, uint64_t now)
+{
+    if (own != NULL && win_deadline(&own->next_upkeep, 0, now, TICK_MS))
+        tend(own, now, false, false);
+    if (win_deadline(&deadlines.next_round, 0, now, TICK_MS))
+        tend_the_neglected(now);
+    if (now < relaxed_load(&deadlines.next_sweep))
+        return;
+    uint64_t period = smaller(larger(purge_delay() / 4, SHORTEST_SWEEP_MS), TICK_MS);
+    if (win_deadline(&deadlines.next_sweep, 0, now, period) && purge_aged(now))
+        relaxed_store(&deadlines.next_sweep, now);
+}
+
+size_t upkeep_purge(cache *own)
+{
+    uint64_t before = relaxed_load(&ledger.purged);
+    if (own != NULL)
+        cache_reset(own);
+    if (EXTENDED) {
+        uint64_t now = clock_now();
+        for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
+            if (arena_at(number) != NULL)
+                tend(arena_at(number), now, true, true);
+        }
+        purge_all();
+    }
+    return relaxed_load(&ledger.purged) - before;
+}

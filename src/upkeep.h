@@ -1,0 +1,16 @@
+/* Gets memory that nobody is using back to the page heaps, and from there to the kernel.
+ *
+ * Whichever thread first notices that a deadline has passed moves it on and does the work. That is
+ * a ticket, not a lock: nobody waits, and if the winner stops, the next deadline has another. */
+#pragma once
+
+#include "src/cache.h"
+
+enum { TICK_MS = 200 };
+
+/* `own` is the caller's arena, or NULL. */
+void upkeep_tick(arena *own, uint64_t now);
+
+/* Empties the caller's cache, if it has one, every parked cache and every batch store, and purges
+ * all free pages. Returns the bytes given back. */
+size_t upkeep_purge(cache *own);
