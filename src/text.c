@@ -5,7 +5,6 @@
 #include <signal.h>
 #include <string.h>
 #include <time.h>
-#include <unistd.h>
 
 #include "topology/syscall.h"
 
@@ -200,16 +199,4 @@ void text_quoted(text *self, const char *bytes, size_t count, size_t limit)
         }
     }
     text_put(self, count > limit ? "...\"" : "\"");
-}
-
-void text_fault(const char *what, const void *address)
-{
-    char buffer[160];
-    text line = text_to_fd(STDERR_FILENO, buffer, sizeof buffer);
-    text_put(&line, "nodalloc: ");
-    text_put(&line, what);
-    text_put(&line, ": 0x");
-    text_hex(&line, (uintptr_t)address, 1);
-    text_char(&line, '\n');
-    text_flush(&line);
 }

@@ -49,6 +49,3 @@ void text_right(text *self, const char *string, size_t column);
 /* A user's text in double quotes, safe for a terminal or a log: all but printable ASCII is
  * escaped, and what follows the first `limit` bytes becomes "...". */
 void text_quoted(text *self, const char *bytes, size_t count, size_t limit);
-
-/* Writes "nodalloc: WHAT: 0xADDRESS" as one line on standard error. */
-void text_fault(const char *what, const void *address);

@@ -1,0 +1,14 @@
+include(product.cmake)
+
+nodalloc_cmocka_test(command_sample sample_test.c
+    ${PROJECT_SOURCE_DIR}/tools/command/compare/sample.c LIBRARIES m)
+
+nodalloc_test_program(command_plain plain.c OPTIONS -fno-pie)
+target_link_options(command_plain PRIVATE -no-pie)
+nodalloc_test_program(command_static plain.c OPTIONS -static)
+nodalloc_test_program(command_own_malloc plain.c other_malloc.c)
+add_library(command_peer MODULE other_malloc.c)
+
+foreach(part usage run compare)
+    nodalloc_product_test(command_${part} ${part}_test.py)
+endforeach()
