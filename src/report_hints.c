@@ -7,7 +7,9 @@
 #define MIB ((uint64_t)1 << 20)
 
 enum {
-    MANY_REFUSALS = 1000,
+    MANY_REFUSALS = 100,
+    MANY_FILLS = 5000,
+    FILLS_PER_REFUSAL = 100, /* a large bin asks to grow only once in this many fills */
     MANY_THREADS = 100,
     MANY_REMOTE_FREES = 100000,
     MANY_MIB = 64,
@@ -72,7 +74,8 @@ static void hint_at_caches(text *out, const stats_totals *totals, const arena_su
     bool budget = totals->cache_total_hits > totals->cache_max_hits;
     uint64_t refusals = budget ? totals->cache_total_hits : totals->cache_max_hits;
     option_id id = budget ? OPTION_CACHE_TOTAL : OPTION_CACHE_MAX;
-    if (!notable(refusals, MANY_REFUSALS, sums->fills / NOTABLE_SHARE))
+    if (refusals < MANY_REFUSALS || sums->fills < MANY_FILLS ||
+        refusals < sums->fills / FILLS_PER_REFUSAL)
         return;
     begin_hint(out, budget ? "caches hit their budget " : "caches hit their limit ");
     text_human_count(out, refusals);

@@ -62,6 +62,9 @@ class Hints(product.TestCase):
                     later=["one_spike", "30"])
 
     def test_a_program_that_the_defaults_suit_gets_no_hint(self):
+        cpus = os.sched_getaffinity(0)
+        self.addCleanup(os.sched_setaffinity, 0, cpus)
+        os.sched_setaffinity(0, {min(cpus)})  # a thread that moves frees blocks remotely
         for scenario in ("one_busy_thread", "many_busy_threads", "waves_of_threads"):
             self.assertEqual(self.reports([scenario], {})[1], {}, scenario)
 
