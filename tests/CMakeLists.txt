@@ -4,8 +4,9 @@
 #
 # nodalloc_test_program(TARGET SOURCES... [DEFINITIONS ...] [OPTIONS ...] [LIBRARIES ...])
 #     A program with the include root, tests/support, and no allocation optimised away. OPTIONS go
-#     to the compiler and the linker. To test the internals, list their files, NODALLOC_SOURCES or
-#     NODALLOC_BASELINE_SOURCES among the sources, and nodalloc_internals among the libraries.
+#     to the compiler and the linker. To test the internals, list their files or NODALLOC_SOURCES
+#     among the sources, and nodalloc_internals among the libraries. The definition NODALLOC_BASELINE
+#     selects the baseline.
 #
 # nodalloc_cmocka_test(TARGET SOURCES... [DEFINITIONS ...] [OPTIONS ...] [LIBRARIES ...])
 #     The same with cmocka, run as the test TARGET.

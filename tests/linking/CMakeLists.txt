@@ -12,7 +12,7 @@ function(link_and_test way)
     nodalloc_test(linked_${way}_program_on_two_nodes COMMAND linked_${way}_program
         ENVIRONMENT NODALLOC_MEMORY_LIMIT=64M "HWLOC_SYNTHETIC=pack:2 [numa] core:1 pu:1")
     nodalloc_test(linked_${way}_c_edges COMMAND linked_${way}_c_edges)
-    nodalloc_test(linked_${way}_stress COMMAND linked_${way}_stress 1000)
+    nodalloc_test(linked_${way}_stress COMMAND linked_${way}_stress)
     nodalloc_test(linked_${way}_cxx_edges
         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/is_served $<TARGET_FILE:linked_${way}_cxx_edges>)
 endfunction()

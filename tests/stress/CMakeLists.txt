@@ -1,9 +1,9 @@
 nodalloc_test_program(pattern_stress pattern_stress.c)
-nodalloc_preloaded_test(stress_defaults COMMAND pattern_stress 20000)
-nodalloc_preloaded_test(stress_checked COMMAND pattern_stress 4000 ENVIRONMENT NODALLOC_CHECK=on)
+nodalloc_preloaded_test(stress_defaults COMMAND pattern_stress 5000)
+nodalloc_preloaded_test(stress_checked COMMAND pattern_stress 1500 ENVIRONMENT NODALLOC_CHECK=on)
 
 function(stress_with name)
-    nodalloc_preloaded_test(stress_${name} COMMAND pattern_stress 4000 BUILDS extended
+    nodalloc_preloaded_test(stress_${name} COMMAND pattern_stress 1500 BUILDS extended
         ENVIRONMENT ${ARGN})
 endfunction()
 

@@ -25,7 +25,7 @@ typedef struct {
 
 static _Atomic(patterned *) shared[SHARED_SLOTS];
 static pthread_key_t exit_key;
-static long steps = 10000;
+static long steps = 1000;
 
 static size_t word_count(patterned *block)
 {

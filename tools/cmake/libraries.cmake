@@ -1,12 +1,11 @@
 # The libraries nodalloc::nodalloc, nodalloc::baseline and nodalloc::static, and the
-# source lists NODALLOC_SOURCES and NODALLOC_BASELINE_SOURCES.
+# source list NODALLOC_SOURCES.
 include(CheckIPOSupported)
 
 # Both builds compile the same files. arenas/build.h has the constant that tells them apart.
 file(GLOB NODALLOC_SOURCES CONFIGURE_DEPENDS
     ${PROJECT_SOURCE_DIR}/src/*.c ${PROJECT_SOURCE_DIR}/arenas/*.c
     ${PROJECT_SOURCE_DIR}/topology/*.c)
-set(NODALLOC_BASELINE_SOURCES ${NODALLOC_SOURCES})
 
 if(NOT DEFINED NODALLOC_LTO)
     check_ipo_supported(RESULT lto_supported LANGUAGES C)
@@ -24,7 +23,7 @@ set(public_includes
 # There is no -Bsymbolic-functions. Hidden visibility already binds every internal call, and the
 # C++ operators must see a program's own malloc or operator new.
 function(nodalloc_add_shared_library name public_name)
-    add_library(${name} SHARED ${ARGN})
+    add_library(${name} SHARED ${NODALLOC_SOURCES})
     add_library(nodalloc::${public_name} ALIAS ${name})
     target_link_libraries(${name} PRIVATE nodalloc_internals nodalloc_warnings)
     target_include_directories(${name} INTERFACE ${public_includes})
@@ -45,9 +44,12 @@ function(nodalloc_add_shared_library name public_name)
         INTERPROCEDURAL_OPTIMIZATION ${NODALLOC_LTO})
 endfunction()
 
-nodalloc_add_shared_library(nodalloc nodalloc ${NODALLOC_SOURCES})
-nodalloc_add_shared_library(nodalloc-baseline baseline ${NODALLOC_BASELINE_SOURCES})
+nodalloc_add_shared_library(nodalloc nodalloc)
+nodalloc_add_shared_library(nodalloc-baseline baseline)
 target_compile_definitions(nodalloc-baseline PRIVATE NODALLOC_BASELINE)
+
+# For --target. To Ninja, the name nodalloc means the command's file.
+add_custom_target(nodalloc-shared DEPENDS nodalloc nodalloc-baseline)
 
 # The archive holds one object. A link takes all of the allocator or none of it, and internal
 # names, made local, cannot clash with the program's.

@@ -1,0 +1,11 @@
+set(here ${CMAKE_CURRENT_SOURCE_DIR})
+foreach(library nodalloc nodalloc-baseline nodalloc-static)
+    nodalloc_test(public_names_of_${library}
+        COMMAND python3 ${here}/public_names.py $<TARGET_FILE:${library}>)
+endforeach()
+
+# The archive's objects are the shared library's, but compiled one by one.
+nodalloc_test(imports_of_nodalloc COMMAND python3 ${here}/imports.py
+    $<TARGET_FILE:nodalloc> "$<JOIN:$<TARGET_OBJECTS:nodalloc-objects>,:>")
+nodalloc_test(imports_of_nodalloc-baseline COMMAND python3 ${here}/imports.py
+    $<TARGET_FILE:nodalloc-baseline>)
