@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <malloc.h>
 #include <stdio.h>
+#include <sys/auxv.h>
 #include <unistd.h>
 
 #include "arenas/build.h"
@@ -133,12 +134,22 @@ EXPORT int malloc_info(int options, FILE *stream)
     return written ? 0 : -1;
 }
 
+/* It looks at the environment too: a library may call mallopt before our constructor has run. */
+static bool delay_was_chosen(void)
+{
+    const char *value = options_lookup(environ, OPTION_PURGE_DELAY);
+    uint64_t delay = 0;
+    return setting(OPTION_PURGE_DELAY) != DELAY_AUTO ||
+           (value != NULL && getauxval(AT_SECURE) == 0 &&
+            option_parse(OPTION_PURGE_DELAY, value, &delay) == VALUE_GOOD);
+}
+
 /* glibc's parameters tune parts that nodalloc does not have, and programs stop when one is
  * refused, so all are accepted. One carries over: real-time and RDMA programs turn trimming off to
  * keep their pages. A delay that the operator chose still wins. */
 EXPORT int mallopt(int parameter, int value)
 {
-    if (parameter == M_TRIM_THRESHOLD && value < 0 && setting(OPTION_PURGE_DELAY) == DELAY_AUTO)
+    if (parameter == M_TRIM_THRESHOLD && value < 0 && !delay_was_chosen())
         nodalloc_set_option("purge_delay", "never");
     return 1;
 }

@@ -76,7 +76,7 @@ topology_request options_topology_request(const option_values *self, char *const
 /* Takes any letter case, "-" for "_", and an optional prefix. OPTION_COUNT if there is none. */
 option_id option_find(const char *name, size_t length);
 
-/* How alike two names are, from 0 to 1000. `known` is not empty. */
+/* How alike two names are, from 0 to 1000. */
 size_t option_likeness(const char *name, size_t length, const char *known);
 
 /* The option whose name is most like this one. */

@@ -59,7 +59,7 @@ size_t option_likeness(const char *name, size_t length, const char *known)
             diagonal = above;
         }
     }
-    return (size_t)2000 * common[length] / (length + known_length);
+    return length == 0 ? 0 : (size_t)2000 * common[length] / (length + known_length);
 }
 
 option_id option_nearest(const char *name, size_t length)

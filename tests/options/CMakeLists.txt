@@ -10,6 +10,7 @@ endforeach()
 nodalloc_test(options_fuzz COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/fuzz)
 
 nodalloc_test_program(options_linked linked.c LIBRARIES nodalloc-static)
+add_library(options_early_mallopt MODULE early_mallopt.c)
 nodalloc_product_test(options_in_the_library library_test.py Options)
 nodalloc_product_test(options_set_user_id library_test.py SetUserId)
 nodalloc_product_test(options_in_the_manual manual_test.py)

@@ -61,6 +61,13 @@ class Options(product.TestCase):
         changed = in_force(BASELINE, arenas="cpu", cache_max="lots", cache_pool=3, check="on")
         self.assertEqual(changed, ({**plain, "check": "on"}, []))
 
+    def test_a_chosen_delay_wins_over_mallopt_even_before_start_up(self):
+        for chosen, expected in (("", "never"), ("auto", "auto"), ("5s", "5s")):
+            variables = with_options(stats="json", purge_delay=chosen)
+            variables["LD_PRELOAD"] += " ./liboptions_early_mallopt.so"
+            report = json.loads(run("true", env=variables, cwd=BUILD / "tests/options").stderr)
+            self.assertEqual(report["options"]["purge_delay"], expected)
+
     def test_verbose_prints_the_version_the_arenas_and_each_option(self):
         said = run("true", env=with_options(verbose="on", cache_max="1024k"), check=True).stderr
         self.assertIn(self.output_of(product.NODALLOC, "--version").strip(), said)
