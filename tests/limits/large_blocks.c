@@ -1,0 +1,226 @@
+/* realloc and calloc of large blocks, and which memory gets huge pages. */
+#include <malloc.h>
+#include <sys/mman.h>
+
+#include "tests/limits/workload.h"
+
+static void realloc_shrinks_in_place_and_frees_the_tail(void)
+{
+    size_t size = size_from("SIZE");
+    size_t before = resident();
+    char *block = new_filled(size, 1);
+    REQUIRE(realloc(block, size / 8) == block);
+    nodalloc_purge();
+    REQUIRE(filled(block, 1, size / 8));
+    REQUIRE_AT_MOST(malloc_usable_size(block), size / 2);
+    REQUIRE_AT_MOST(resident_above(before), size / 2);
+}
+
+static void realloc_grows_in_place_into_free_pages(void)
+{
+    size_t size = size_from("SIZE");
+    char *block = new_filled(size, 1);
+    REQUIRE(realloc(block, size / 2) == block);
+    REQUIRE(realloc(block, size) == block);
+    REQUIRE(filled(block, 1, size / 2));
+}
+
+/* A copy would make the untouched pages resident. */
+static void realloc_moves_a_very_large_block_without_copying(void)
+{
+    size_t size = 64 * MIB;
+    char *block = malloc(size);
+    REQUIRE(block != NULL);
+    block[0] = block[size - 1] = 1;
+    void *obstacle = mmap(block + malloc_usable_size(block), 4 * KIB, PROT_NONE,
+                          MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    REQUIRE(obstacle != MAP_FAILED);
+    size_t before = resident();
+    char *moved = realloc(block, 4 * size);
+    REQUIRE(moved != NULL && moved != block && moved[0] == 1 && moved[size - 1] == 1);
+    REQUIRE_AT_MOST(resident_above(before), size / 8);
+}
+
+/* Work is counted, not timed: the bytes that moves could have copied, and the changes of size, each
+ * of which may be a system call. Several blocks grow side by side, in each other's way. */
+static void growth_in_small_steps_is_linear(void)
+{
+    enum { MOST_BLOCKS = 200, STEP = 1000 };
+    size_t count = size_from("BLOCKS");
+    size_t final_size = size_from("SIZE");
+    char *blocks[MOST_BLOCKS] = {0};
+    size_t moved_bytes = 0;
+    size_t resizes = 0;
+    for (size_t size = STEP; size <= final_size; size += STEP) {
+        for (size_t i = 0; i < count; i++) {
+            size_t usable = malloc_usable_size(blocks[i]);
+            uintptr_t old = (uintptr_t)blocks[i];
+            blocks[i] = realloc(blocks[i], size);
+            REQUIRE(blocks[i] != NULL);
+            blocks[i][size - 1] = (char)i;
+            moved_bytes += (uintptr_t)blocks[i] != old ? size : 0;
+            resizes += malloc_usable_size(blocks[i]) != usable;
+        }
+    }
+    REQUIRE_AT_MOST(moved_bytes, 10 * count * final_size);
+    REQUIRE_AT_MOST(resizes, count * (100 + final_size / (16 * KIB)));
+    for (size_t i = 0; i < count; i++) {
+        for (size_t size = STEP; size <= final_size; size += STEP)
+            REQUIRE(blocks[i][size - 1] == (char)i);
+    }
+}
+
+static void allocate_zeroed_untouched(size_t size, size_t total)
+{
+    size_t before = resident();
+    for (size_t bytes = 0; bytes < total; bytes += size)
+        REQUIRE(calloc(size, 1) != NULL);
+    REQUIRE_AT_MOST(resident_above(before), total / 20);
+}
+
+static void calloc_leaves_fresh_pages_untouched(void)
+{
+    allocate_zeroed_untouched(size_from("SIZE"), 256 * MIB);
+}
+
+static void calloc_leaves_purged_pages_untouched(void)
+{
+    cycle(4 * MIB, 16, 1);
+    nodalloc_purge();
+    allocate_zeroed_untouched(size_from("SIZE"), 64 * MIB);
+}
+
+static void calloc_clears_what_was_used(void)
+{
+    uint64_t random = 1;
+    void *held[16] = {0};
+    for (int turn = 0; turn < 600; turn++) {
+        size_t slot = random_below(&random, COUNT_OF(held));
+        size_t size = 16 * KIB + random_size(&random, 22);
+        free(held[slot]);
+        if (turn % 50 == 0)
+            nodalloc_purge();
+        held[slot] = calloc(size, 1);
+        REQUIRE(held[slot] != NULL && filled(held[slot], 0, size));
+        /* Wholly, or so sparsely that clearing by a purge looks the better way. */
+        for (size_t at = 0; at < size; at += turn % 2 == 0 ? 512 : 100 * KIB)
+            ((char *)held[slot])[at] = 1;
+    }
+}
+
+/* A flag of the kernel's mapping at this address: "hg" if huge pages are asked for, "nh" if they
+ * are refused. Whether the kernel has one to give at the time is not ours to test. */
+static bool mapping_has_flag(const void *address, const char *flag)
+{
+    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0)
+        skip_because("the kernel has no transparent huge pages");
+    FILE *maps = fopen("/proc/self/smaps", "re");
+    REQUIRE(maps != NULL);
+    char line[1024];
+    bool inside = false;
+    while (fgets(line, sizeof line, maps) != NULL && !(inside && strstr(line, "VmFlags") == line)) {
+        char *rest = NULL;
+        uintptr_t start = strtoul(line, &rest, 16);
+        if (*rest == '-')
+            inside =
+                start <= (uintptr_t)address && (uintptr_t)address < strtoul(rest + 1, NULL, 16);
+    }
+    fclose(maps);
+    REQUIRE(inside);
+    return strstr(line, flag) != NULL;
+}
+
+enum { SAMPLES = 40 };
+
+static size_t samples_with_flag(const spike *self, const char *flag)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < SAMPLES; i++) {
+        char *block = self->blocks[self->count * i / SAMPLES];
+        count += mapping_has_flag(block + malloc_usable_size(block) / 2, flag);
+    }
+    return count;
+}
+
+static void dense_memory_gets_huge_pages(void)
+{
+    spike dense = spike_plan(chosen_sizes(), 128 * MIB);
+    spike_allocate(&dense);
+    printf("    %zu of %zu MiB are in huge pages\n", resident_huge() / MIB, resident() / MIB);
+    REQUIRE_AT_MOST(SAMPLES * 2 / 3, samples_with_flag(&dense, " hg"));
+}
+
+static void a_small_process_gets_none(void)
+{
+    spike little = spike_plan((size_range){16, 16 * KIB}, MIB);
+    spike_allocate(&little);
+    REQUIRE(samples_with_flag(&little, " nh") == SAMPLES);
+}
+
+static void barely_touched_blocks_get_none(void)
+{
+    enum { BLOCKS = 200 };
+    spike dense = spike_plan(LARGE_SIZES, size_from("DENSE_FIRST") + 1);
+    spike_allocate(&dense);
+    size_t size = size_from("SIZE");
+    size_t before = resident();
+    for (int i = 0; i < BLOCKS; i++) {
+        char *block = malloc(size);
+        REQUIRE(block != NULL);
+        block[0] = block[size / 2] = block[size - 1] = 1;
+    }
+    printf("    %zu KiB resident\n", resident_above(before) / KIB);
+    /* Some huge pages are spent on finding out, and more if the program had been dense so far. */
+    size_t touched = BLOCKS * 3 * (size_t)getpagesize();
+    REQUIRE_AT_MOST(resident_above(before), touched + 16 * MIB + dense.bytes);
+}
+
+static void huge_pages_can_be_forced_or_forbidden(void)
+{
+    bool forced = strcmp(getenv("NODALLOC_HUGE_PAGES"), "always") == 0;
+    const char *flag = forced ? " hg" : " nh";
+    spike each = spike_plan(MIXED_SIZES, forced ? 8 * MIB : 64 * MIB);
+    spike_allocate(&each);
+    REQUIRE_AT_MOST(forced ? SAMPLES * 2 / 3 : SAMPLES, samples_with_flag(&each, flag));
+    REQUIRE(mapping_has_flag(new_filled(40 * MIB, 1), flag));
+}
+
+/* The kernel's collapsing thread fills holes in any mapping that may have huge pages. */
+static void purged_holes_cannot_be_refilled(void)
+{
+    spike dense = spike_plan((size_range){16 * KIB, 16 * KIB}, 64 * MIB);
+    size_t before = resident();
+    spike_allocate(&dense);
+    for (size_t i = 0; i < dense.count; i++) {
+        if (i % 128 != 127)
+            free(dense.blocks[i]);
+    }
+    wait_until_at_most(resident, before + dense.bytes / 10, light_traffic_step);
+    nodalloc_purge();
+    for (size_t i = 127; i < dense.count; i += 128)
+        REQUIRE(mapping_has_flag(dense.blocks[i], " nh"));
+}
+
+int main(int argc, char **argv)
+{
+    (void)argc;
+    static const test_case cases[] = {
+        CASE(purged_holes_cannot_be_refilled, "|NODALLOC_HUGE_PAGES=always"),
+        CASE(realloc_shrinks_in_place_and_frees_the_tail, "SIZE=16M|SIZE=80M"),
+        CASE(realloc_grows_in_place_into_free_pages, "SIZE=3M|SIZE=24M"),
+        CASE(realloc_moves_a_very_large_block_without_copying, ""),
+        CASE(growth_in_small_steps_is_linear, "BLOCKS=1,SIZE=200M|BLOCKS=3,SIZE=40M|"
+                                              "BLOCKS=200,SIZE=500K"),
+        CASE(calloc_leaves_fresh_pages_untouched, "SIZE=256K|SIZE=3M|SIZE=64M"),
+        CASE(calloc_leaves_purged_pages_untouched, "SIZE=256K|SIZE=3M"),
+        CASE(calloc_clears_what_was_used, "|NODALLOC_HUGE_PAGES=always"),
+        CASE(dense_memory_gets_huge_pages, EACH_SIZE "|SIZES=mapped"),
+        CASE(a_small_process_gets_none, ""),
+        CASE(barely_touched_blocks_get_none,
+             "SIZE=256K,DENSE_FIRST=0|SIZE=1M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=0|"
+             "SIZE=40M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=64M"),
+        CASE(huge_pages_can_be_forced_or_forbidden,
+             "NODALLOC_HUGE_PAGES=always|NODALLOC_HUGE_PAGES=never"),
+    };
+    return run_cases(cases, COUNT_OF(cases), argv);
+}
