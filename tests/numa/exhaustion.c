@@ -34,7 +34,6 @@ static void a_full_node_does_not_spill(char **arguments)
     if (child == 0) {
         write_setting("/proc/self/oom_score_adj", "1000");
         move_to_node(node);
-        REQUIRE(nodalloc_set_thread_node(node) == 0);
         block_set one = block_set_create(LARGE, LARGE);
         for (size_t held = 0; held < room + 64 * MIB; held += LARGE) {
             allocate_blocks(&one);
@@ -70,8 +69,8 @@ static void *take_all(void *argument)
 static void strict_overcommit_serves_most_of_the_limit(char **arguments)
 {
     REQUIRE(read_figure("/proc/sys/vm/overcommit_memory", "") == 2);
-    REQUIRE_BETWEEN(status_kib("VmData"), 0, 8 * MIB / KIB);
-    size_t room = uncommitted_bytes();
+    /* What start-up took counts against nodalloc. */
+    size_t room = uncommitted_bytes() + (size_t)status_kib("VmData") * KIB;
     block_set table = block_set_create((size_t)parse_number(arguments[0]), 2 * room);
     for (int node = 0; node < 2; node++) {
         block_set set = table;

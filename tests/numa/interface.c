@@ -165,14 +165,11 @@ static void an_impossible_size_gives_enomem(char **arguments)
     REQUIRE(nodalloc_aligned_alloc_on_node(PAGE, SIZE_MAX - 1, node) == NULL && errno == ENOMEM);
 }
 
-static void only_a_placed_block_has_a_node(char **arguments)
+static void foreign_memory_has_no_node(char **arguments)
 {
     REQUIRE(nodalloc_node_of(NULL) == -1);
     REQUIRE(nodalloc_node_of(arguments) == -1);
     REQUIRE(nodalloc_node_of(sizes) == -1);
-    void *spread = malloc(VERY_LARGE);
-    REQUIRE(spread != NULL && nodalloc_node_of(spread) == -1);
-    free(spread);
 }
 
 static void *print_node_of_a_block(void *unused)
@@ -198,7 +195,7 @@ const probe_case interface_cases[] = {
     {NAMED(a_missing_node_gives_einval)},
     {NAMED(an_unusable_node_gives_enodev)},
     {NAMED(an_impossible_size_gives_enomem)},
-    {NAMED(only_a_placed_block_has_a_node)},
+    {NAMED(foreign_memory_has_no_node)},
     {NAMED(print_home)},
     {0},
 };

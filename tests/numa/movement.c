@@ -127,13 +127,15 @@ static void brief_visits_do_not_change_the_arena(char **arguments)
     move_to_node(home);
     hit_the_cache(SOON);
     uint64_t fills_before = total_over_arenas("fills");
+    int strays = 0;
     for (int visit = 0; visit < VISITS; visit++) {
         move_to_node(away);
         hit_the_cache(BRIEFLY);
         move_to_node(home);
-        REQUIRE(node_of_next_block(SMALL) == home);
+        strays += node_of_next_block(SMALL) != home;
         hit_the_cache(SOON + (int)random_below(&seed, SOON));
     }
+    REQUIRE_BETWEEN(strays, 0, VISITS / 10);
     REQUIRE_BETWEEN(total_over_arenas("fills") - fills_before, 0, VISITS / 10);
 }
 

@@ -5,21 +5,22 @@
 
 #include "tests/numa/probe.h"
 
-#define VOLUME (32 * MIB)
+#define VOLUME_PER_NODE (8 * MIB)
 
 /* SIZE ALLOCATING_NODE WRITING_NODE NODE...: the pages are shared evenly among the NODEs. */
 static void pages_land(char **arguments)
 {
-    block_set set = block_set_create((size_t)parse_number(arguments[0]), VOLUME);
-    join(start_on_node(parse_number(arguments[1]), allocate_blocks, &set));
-    join(start_on_node(parse_number(arguments[2]), write_blocks, &set));
-    page_census census = count_pages(&set);
-
     char **nodes = arguments + 3;
     size_t node_count = 0;
     while (nodes[node_count] != NULL)
         node_count++;
     REQUIRE(node_count > 0);
+    size_t size = (size_t)parse_number(arguments[0]);
+    block_set set = block_set_create(size, node_count * VOLUME_PER_NODE);
+    join(start_on_node(parse_number(arguments[1]), allocate_blocks, &set));
+    join(start_on_node(parse_number(arguments[2]), write_blocks, &set));
+    page_census census = count_pages(&set);
+
     size_t on_these_nodes = 0;
     for (size_t i = 0; i < node_count; i++) {
         size_t on_this_node = census.on_node[parse_number(nodes[i])];
@@ -106,7 +107,7 @@ static size_t count_resident_blocks(const block_set *set)
 /* SIZE NODE OTHER_NODE. The other node writes first, so first touch alone would not pass. */
 static void purged_pages_are_local_again(char **arguments)
 {
-    block_set set = block_set_create((size_t)parse_number(arguments[0]), VOLUME / 2);
+    block_set set = block_set_create((size_t)parse_number(arguments[0]), 2 * VOLUME_PER_NODE);
     const int nodes[] = {parse_number(arguments[1]), parse_number(arguments[2])};
     for (int round = 0; round < 3; round++) {
         join(start_on_node(nodes[round % 2], allocate_blocks, &set));

@@ -6,7 +6,8 @@
 #include "src/nodalloc.h"
 #include "tests/numa/nodes.h"
 
-enum { SMALL = 256, MEDIUM = 40000, LARGE = 1 << 20, VERY_LARGE = 64 << 20 };
+/* From a bin, from a bin of few blocks, from the page heap, and a mapping of its own. */
+enum { SMALL = 256, MEDIUM = 40000, LARGE = 3 << 19, VERY_LARGE = 64 << 20 };
 
 typedef struct {
     const char *name;

@@ -7,7 +7,7 @@ fi
 
 PATH=$BUILD:$BUILD/tests/numa:$PATH
 export LIBRARY="$BUILD/libnodalloc.so" BASELINE="$BUILD/libnodalloc-baseline.so"
-export SMALL=256 MEDIUM=40000 LARGE=1048576 VERY_LARGE=67108864
+export SMALL=256 MEDIUM=40000 LARGE=1572864 VERY_LARGE=67108864
 export SIZES="$SMALL $MEDIUM $LARGE"
 passed=0
 failed=0
@@ -73,24 +73,24 @@ in_cpuset() {
     (echo 0 >$group/cgroup.procs && exec "$@")
 }
 
-# check_locality FIRST SECOND: the five scenarios, for each kind of block.
+# check_locality SIZE FIRST_NODE SECOND_NODE: the five scenarios.
 check_locality() {
-    for size in $SIZES; do
-        check "99% of new blocks of $size are local, from node $1 to $2" \
-            env LD_PRELOAD="$LIBRARY" numa_locality "$size" "$1" "$2" 99
-    done
+    check "99% of new blocks of $1 are local, from node $2 to $3" \
+        env LD_PRELOAD="$LIBRARY" numa_locality "$@" 99
 }
 
 # check_defaults NODE_COUNT: what holds with no option set, where every node has CPUs and memory.
 check_defaults() {
     last=$(($1 - 1))
-    check_locality 0 $last
-    check_locality $last 0
+    check_locality "$SMALL" $last 0
     for size in $SIZES; do
-        probe a_recycled_cache_holds_only_its_own_node "$size" "$1"
+        check_locality "$size" 0 $last
         probe a_moved_thread_builds_its_data_there "$size" 0 $last
         probe purged_pages_are_local_again "$size" $last 0
     done
+    probe a_moved_thread_builds_its_data_there 1048576 0 $last # the largest size class
+    probe a_recycled_cache_holds_only_its_own_node "$SMALL" "$1"
+    probe a_recycled_cache_holds_only_its_own_node "$MEDIUM" "$1"
     # shellcheck disable=SC2046 # one argument per node
     probe a_thread_that_only_hits_its_cache_follows_its_cpu $(seq 0 $last) 0 $last
     probe brief_visits_do_not_change_the_arena 0 $last

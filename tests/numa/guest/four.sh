@@ -7,11 +7,15 @@ probe blocks_lie_on_the_named_node 0 1 2 3
 probe a_thread_that_the_scheduler_moves_follows_its_cpu 0 1
 probe a_thread_that_the_scheduler_moves_follows_its_cpu 3 2
 
+# Setting pages aside fills most of a node at once, where writing them would take seconds.
+set_aside=/sys/devices/system/node/node3/hugepages/hugepages-2048kB/nr_hugepages
+echo 170 >$set_aside
 probe a_full_node_spills "$MEDIUM" 3
 check "a full node spills under prefer" \
-    env NODALLOC_NUMA=prefer numa_probe a_full_node_spills "$LARGE" 2
+    env NODALLOC_NUMA=prefer numa_probe a_full_node_spills "$LARGE" 3
 check "a full node does not spill under bind" \
-    env NODALLOC_NUMA=bind numa_probe a_full_node_does_not_spill 2
+    env NODALLOC_NUMA=bind numa_probe a_full_node_does_not_spill 3
+echo 0 >$set_aside
 
 cpus=/sys/devices/system/cpu
 echo 0 >$cpus/cpu1/online

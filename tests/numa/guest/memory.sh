@@ -12,11 +12,11 @@ check_huge() {
 
 for kernel in madvise always; do
     echo $kernel >/sys/kernel/mm/transparent_hugepage/enabled
-    check_huge auto dense_memory_is_huge "$SMALL" 60 100
     check_huge auto a_small_process_has_huge_pages 0 0
     check_huge auto barely_touched_blocks_stay_small
     check_huge always a_small_process_has_huge_pages 1 8
     for size in "$SMALL" "$LARGE" "$VERY_LARGE"; do
+        check_huge auto dense_memory_is_huge "$size" 60 100
         check_huge always dense_memory_is_huge "$size" 90 100
         check_huge never dense_memory_is_huge "$size" 0 0
     done
@@ -25,6 +25,8 @@ for kernel in madvise always; do
         check_huge auto purged_ranges_are_not_refilled "$size"
         check_huge always purged_ranges_are_not_refilled "$size"
     done
+    check "kernel $kernel: ranges purged by free itself are not refilled" \
+        env NODALLOC_PURGE_DELAY=0 numa_probe purged_ranges_are_not_refilled "$MEDIUM"
 done
 
 echo 2 >/proc/sys/vm/overcommit_memory

@@ -11,11 +11,17 @@ check "lstopo is unchanged" unchanged lstopo-no-graphics --no-io
 check "lstopo is unchanged on a layout of its own" \
     unchanged lstopo-no-graphics --input "pack:3 [numa] pu:2"
 check "numactl is unchanged" unchanged numactl --show
-for policy in --membind=1 --preferred=1 --interleave=all --localalloc --cpunodebind=1; do
+for policy in --membind=1 --preferred=1 --interleave=1 --localalloc --cpunodebind=1; do
     check "numactl $policy is unchanged" unchanged numactl $policy numactl --show
 done
 check "another version's functions are neither called nor replaced" \
     env LD_PRELOAD="$LIBRARY" numa_neighbour
+
+lstopo-no-graphics --no-io --disallowed /tmp/machine.xml
+check "a saved description of this machine places pages" \
+    env HWLOC_XMLFILE=/tmp/machine.xml HWLOC_THISSYSTEM=1 numa_probe pages_land "$LARGE" 1 0 1
+check "a description that is not said to be this machine's places none" \
+    prints "none none none none" env HWLOC_XMLFILE=/tmp/machine.xml numa_probe print_policies 1
 
 mkdir -p /dev/shm /etc
 echo root:x:0:0::/tmp:/bin/sh >/etc/passwd

@@ -10,7 +10,7 @@ check "only nodes with CPUs and memory have arenas" \
     says '"arenas":[{"node":0,"cpus":"0-1"},{"node":1,"cpus":"2-3"}]' \
     env NODALLOC_ARENAS=node nodalloc topology --json
 
-check "99% of new blocks are local" env LD_PRELOAD="$LIBRARY" numa_locality "$MEDIUM" 0 1 99
+check_locality "$MEDIUM" 0 1
 for size in $SIZES; do
     check "a CPU without memory gets blocks of $size from the nearest node" \
         numa_probe pages_land "$size" 2 0 1

@@ -4,7 +4,7 @@
 
 check_defaults 2
 check_interface 1
-probe only_a_placed_block_has_a_node
+probe foreign_memory_has_no_node
 
 for arenas in node l3 3; do
     check "ARENAS=$arenas keeps blocks local" \
