@@ -2,6 +2,7 @@
 
 #include "arenas/arena_table.h"
 #include "arenas/mapping.h"
+#include "arenas/policy.h"
 #include "arenas/superblock.h"
 
 enum {
@@ -101,7 +102,9 @@ size_t arena_fill(arena *self, size_class class, void **blocks, size_t want)
 
 static size_t take_back(arena *home, size_class class, void **blocks, size_t count, flush_kind kind)
 {
-    while (EXTENDED && kind == FLUSH_TO_STORE && count != 0) {
+    /* With no delay, pages are to go as soon as their blocks are free. */
+    bool may_store = EXTENDED && kind == FLUSH_TO_STORE && relaxed_load(&policy.purge_delay) != 0;
+    while (may_store && count != 0) {
         size_t length = smaller(count, class_shapes[class].batch);
         if (!batch_store_put(&home->classes[class].batches, class, blocks + count - length, length))
             break;

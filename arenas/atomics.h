@@ -44,10 +44,9 @@ void atomic_step(const volatile void *address, step_kind kind);
 #define fast_load(object) relaxed_load(object)
 #define fast_store(object, value) relaxed_store(object, value)
 #else
-#define PLAIN_TYPE(object) __typeof__((void)0, *(object))
-#define fast_load(object) (*(PLAIN_TYPE(object) const *)(const void *)(object))
-#define fast_store(object, value) \
-    ((void)(*(PLAIN_TYPE(object) volatile *)(void *)(object) = (value)))
+#define AS_PLAIN(object) (*(__typeof__((void)0, *(object)) *)(void *)(object))
+#define fast_load(object) AS_PLAIN(object)
+#define fast_store(object, value) ((void)(AS_PLAIN(object) = (value)))
 #endif
 
 /* A statistic. It wraps, so one that is raised here and lowered there still sums rightly. */

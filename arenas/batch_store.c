@@ -28,12 +28,12 @@ size_t batch_store_take(batch_store *self, void **blocks, size_t want)
     return count;
 }
 
-static batch *make_batch(batch_store *self, size_t length)
+static batch *make_batch(batch_store *self, const class_shape *shape)
 {
-    size_t most = smaller(MOST_BATCHES, MOST_STORED_BLOCKS >> lowest_bit(length));
+    size_t length = shape->batch;
     uint32_t made = shared_load(&self->made, relaxed);
     do {
-        if (made >= most)
+        if (made >= MOST_BATCHES || made * length >= MOST_STORED_BLOCKS)
             return NULL;
     } while (!shared_cas(&self->made, &made, made + 1, relaxed, relaxed));
     batch *created = stack_entry_create(sizeof(batch) + length * sizeof(void *));
@@ -46,7 +46,7 @@ bool batch_store_put(batch_store *self, size_class class, void *const *blocks, s
 {
     batch *spare = stack_pop(&self->spare);
     if (spare == NULL)
-        spare = make_batch(self, class_shapes[class].batch);
+        spare = make_batch(self, &class_shapes[class]);
     if (spare == NULL)
         return false;
     spare->count = count;

@@ -25,6 +25,12 @@ _Static_assert(sizeof(descriptor) <= CACHE_LINE, "a descriptor is one line of me
 descriptor *descriptor_create(arena *home);
 void descriptor_retire(arena *home, descriptor *self);
 
+static inline arena *descriptor_home(descriptor *self)
+{
+    /* Acquire: pairs with an adoption. */
+    return shared_load(&self->home, acquire);
+}
+
 /* For an address that has a route. */
 static inline descriptor *descriptor_of(const void *block)
 {

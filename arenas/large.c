@@ -3,9 +3,11 @@
 #include <string.h>
 
 #include "arenas/arena.h"
+#include "arenas/clock.h"
 #include "arenas/ledger.h"
 #include "arenas/mapping.h"
 #include "arenas/policy.h"
+#include "arenas/purge.h"
 #include "arenas/system.h"
 
 enum {
@@ -63,10 +65,33 @@ static void size_mapped_pages(page_source *source, page_run pages, large_kind ki
         huge_pages_set_probe(&source->evidence, pages.start + pages.size / 3, pages.size / 3);
 }
 
+/* Where first touch decides the node, used pages would lie wherever their last user left them. */
+static bool may_reuse_mappings(const page_heap *heap)
+{
+    return EXTENDED && purge_delay() != 0 &&
+           (heap == &boot_heap || (heap->places_all_mappings && heap->placement != PLACE_NONE));
+}
+
+static bool take_spare(page_heap *heap, size_t size, size_t alignment, large_kind kind,
+                       page_run *pages)
+{
+    if (!may_reuse_mappings(heap) ||
+        !spare_mappings_take(&heap->spares, clock_now(), purge_delay(), pages))
+        return false;
+    if (kind != LARGE_ZEROED && alignment <= system_page_size() &&
+        (size == pages->size || mapping_resize(pages, size, true)))
+        return true;
+    mapping_destroy(*pages);
+    return false;
+}
+
 static bool take_mapping(arena *home, size_t size, size_t alignment, large_kind kind,
                          page_run *pages)
 {
-    if (!mapping_create(mapping_size(size, size >= REMAP_BYTES), alignment, 1, pages))
+    size_t mapped = mapping_size(size, size >= REMAP_BYTES);
+    if (size > LONGEST_RUN_BYTES && take_spare(home->pages.heap, mapped, alignment, kind, pages))
+        return true;
+    if (!mapping_create(mapped, alignment, 1, pages))
         return false;
     if (!EXTENDED)
         return true;
@@ -145,7 +170,10 @@ void large_free(descriptor *block)
     }
     if (EXTENDED)
         huge_pages_before_unmap(&home->pages.evidence, pages.start, pages.size);
-    mapping_destroy(pages);
+    page_heap *heap = home->pages.heap;
+    if (pages.size <= LONGEST_RUN_BYTES || !may_reuse_mappings(heap) ||
+        !spare_mappings_keep(&heap->spares, pages, clock_now()))
+        mapping_destroy(pages);
 }
 
 static bool resize_run(arena *home, page_run *pages, size_t size)

@@ -10,6 +10,10 @@
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
 
+/* Hides where a value came from. GCC would work out a part that several addresses share in an
+ * instruction of its own, where each access can do so for nothing. */
+#define keep_apart(variable) __asm__ volatile("" : "+r"(variable))
+
 static inline size_t smaller(size_t a, size_t b)
 {
     return a < b ? a : b;

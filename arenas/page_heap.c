@@ -188,6 +188,8 @@ address_state page_heaps_look_up(const void *address)
 {
     uint32_t unit = unit_in_window(address);
     for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap)) {
+        if (spare_mappings_hold(&heap->spares, address))
+            return ADDRESS_FREE;
         for (region *each = page_heap_first_region(heap); each != NULL; each = region_after(each)) {
             if (each->base != window_base(address) ||
                 (relaxed_load(region_chunk_flags(each, unit)) & CHUNK_MAPPED) == 0)

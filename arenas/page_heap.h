@@ -2,6 +2,7 @@
 #pragma once
 
 #include "arenas/region.h"
+#include "arenas/spare_mappings.h"
 #include "topology/topology.h"
 
 typedef struct page_heap {
@@ -10,6 +11,7 @@ typedef struct page_heap {
     _Atomic uintptr_t frontier;       /* where the next mapping should go; 0 is anywhere */
     _Atomic size_t mapped;
     _Atomic uint32_t huge_stretches;
+    spare_mappings spares;
     placement_policy placement;
     int node;                 /* the kernel's id */
     bool places_all_mappings; /* or leaves the very large ones to first touch */

@@ -61,6 +61,7 @@ static inline route page_map_near_route(const void *address)
 {
     uintptr_t distance = fast_load(&page_map.leaves[(uintptr_t)address >> WINDOW_SHIFT]);
     _Atomic route *routes = (_Atomic route *)((uintptr_t)&page_map + distance);
+    keep_apart(routes);
     return fast_load(&routes[unit_in_window(address)]);
 }
 

@@ -221,7 +221,7 @@ bool page_source_extend(page_source *self, page_run *run, size_t size)
 void page_source_give(page_source *self, page_run run)
 {
     if (relaxed_load(&policy.purge_delay) == 0)
-        purge_run(run);
+        purge_at_once(run);
     move_cursor(self, run);
     free_run(run);
 }

@@ -87,7 +87,7 @@ static page_run whole_pages(page_run run)
     return (page_run){(char *)first, excess(end, first), run.region};
 }
 
-size_t purge_run(page_run run)
+static size_t purge_run(page_run run)
 {
     run = whole_pages(run);
     uint32_t unit = unit_in_window(run.start);
@@ -102,6 +102,13 @@ size_t purge_run(page_run run)
     region_set_dirty(run.region, unit, count, false);
     ledger_purge(bytes);
     return bytes;
+}
+
+void purge_at_once(page_run run)
+{
+    size_t bytes = purge_run(run);
+    if (bytes != 0)
+        note_purge(bytes, clock_now());
 }
 
 typedef struct {
@@ -184,6 +191,8 @@ static bool sweep_region(sweep *self, region *where)
 static bool sweep_heaps(sweep *self)
 {
     for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap)) {
+        self->bytes += spare_mappings_drop(
+            &heap->spares, self->forced ? UINT64_MAX : excess(self->now, self->delay));
         for (region *each = page_heap_first_region(heap); each != NULL; each = region_after(each)) {
             if (!sweep_region(self, each))
                 return false;

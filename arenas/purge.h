@@ -16,8 +16,8 @@ bool purge_aged(uint64_t now);
 /* Purges every free page. Returns how many bytes. */
 size_t purge_all(void);
 
-/* Purges a run that the caller holds, and leaves it claimed. Returns how many bytes. */
-size_t purge_run(page_run run);
+/* Purges a run that the caller holds, and leaves it claimed. */
+void purge_at_once(page_run run);
 
 /* Tells that clean pages were taken into use. */
 void purge_note_growth(size_t bytes);

@@ -9,7 +9,7 @@
 enum {
     GROUP_BLOCKS = 64,
     MOST_GROUPS = MOST_BLOCKS / GROUP_BLOCKS,
-    PREFETCH_DISTANCE = 8,
+    PREFETCH_DISTANCE = 16,
     PRUNE_AT_ONCE = 4,
 };
 
@@ -42,12 +42,6 @@ static uint32_t anchor_first(uint64_t anchor)
 static uint32_t anchor_count(uint64_t anchor)
 {
     return (uint32_t)anchor;
-}
-
-static arena *home_of(descriptor *superblock)
-{
-    /* Acquire: pairs with set_home. */
-    return atomic_load_explicit(&superblock->home, memory_order_acquire);
 }
 
 static free_list empty_list(const descriptor *superblock)
@@ -108,7 +102,7 @@ static void release_pages(arena *home, size_class class, page_run pages)
 static void return_list(descriptor *superblock, const free_list *list)
 {
     /* After the CAS the descriptor may be anyone's. */
-    arena *home = home_of(superblock);
+    arena *home = descriptor_home(superblock);
     page_run pages = superblock->pages;
     size_class class = superblock->class;
 
@@ -203,7 +197,7 @@ static void read_list(const descriptor *superblock, uint64_t anchor, uint64_t *g
 static void set_home(descriptor *superblock, arena *home)
 {
     /* Release: a flusher that reads it goes on to use the arena. */
-    atomic_store_explicit(&superblock->home, home, memory_order_release);
+    shared_store(&superblock->home, home, release);
     page_map_set(superblock->pages.start, superblock->pages.size,
                  route_of(home->number, superblock->class), superblock->entry.id);
 }
@@ -218,7 +212,8 @@ size_t superblock_fill(arena *self, descriptor *superblock, void **blocks, size_
     }
     /* We hold blocks, so it cannot become EMPTY. A flush that still goes by the old home only puts
      * it on that arena's stack, whose next fill comes here in turn. */
-    if (relaxed_load(&superblock->home) != self)
+    if (relaxed_load(&superblock->home) != self ||
+        route_home(page_map_route(superblock->pages.start)) != self->number)
         set_home(superblock, self);
     uint64_t groups[MOST_GROUPS];
     read_list(superblock, anchor, groups);
@@ -250,7 +245,7 @@ size_t superblock_create(arena *self, size_class class, page_run pages, void **b
 /* For the thread that holds every block: the superblock is FULL, and nobody else can reach it. */
 static void release_whole(descriptor *superblock)
 {
-    arena *home = home_of(superblock);
+    arena *home = descriptor_home(superblock);
     if (anchor_count(relaxed_load(&superblock->anchor)) != 0)
         misuse("double free", superblock->pages.start);
     release_pages(home, superblock->class, superblock->pages);
@@ -293,24 +288,29 @@ static size_t flush_run(descriptor *superblock, void *const *blocks, size_t coun
     return done;
 }
 
+static bool in_same_unit(const void *a, const void *b)
+{
+    return ((uintptr_t)a ^ (uintptr_t)b) < UNIT_BYTES;
+}
+
 size_t superblock_flush(size_class class, void *const *blocks, size_t count)
 {
     size_t runs = 0;
     size_t fetched = 0;
     for (size_t done = 0; done < count; runs++) {
-        uint32_t id = page_map_descriptor(blocks[done]);
-        if (id == 0 || route_class(page_map_route(blocks[done])) != class)
-            misuse("double free", blocks[done]);
-        size_t length = flush_run(metadata_at(id), blocks + done, count - done);
-        done += length;
-        if (length >= PREFETCH_DISTANCE)
-            continue;
-        /* Scattered blocks: each CAS would otherwise wait for two cache misses. */
-        size_t ahead = smaller(done + PREFETCH_DISTANCE, count);
-        for (fetched = larger(fetched, done); fetched < ahead; fetched++) {
-            __builtin_prefetch(blocks[fetched], 1);
-            __builtin_prefetch(descriptor_of(blocks[fetched]), 1);
+        /* With scattered blocks, each CAS would otherwise wait for two cache misses. */
+        if (done + 1 < count && !in_same_unit(blocks[done], blocks[done + 1])) {
+            size_t ahead = smaller(done + PREFETCH_DISTANCE, count);
+            for (fetched = larger(fetched, done); fetched < ahead; fetched++) {
+                __builtin_prefetch(blocks[fetched], 1);
+                __builtin_prefetch(metadata_at(page_map_descriptor(blocks[fetched])), 1);
+            }
         }
+        uint32_t id = page_map_descriptor(blocks[done]);
+        descriptor *superblock = metadata_at(id);
+        if (id == 0 || superblock->class != class)
+            misuse("double free", blocks[done]);
+        done += flush_run(superblock, blocks + done, count - done);
     }
     return runs;
 }

@@ -28,9 +28,14 @@ void bin_flush_oldest(cache *self, size_t index, size_t count)
         return;
     void **slots = bin_slots(self, index);
     size_t kept = bin_count(self, index) - count;
-    bin_set_count(self, index, kept);
+    /* A thread that is killed in between loses blocks, but leaves none in two places. */
+    relaxed_store(&self->top[index], slots);
+    void **floor = self->floor[index];
+    self->floor[index] = slots;
     flush(self, index, slots, count, FLUSH_TO_ANCHORS);
     memmove(slots, slots + count, kept * sizeof *slots);
+    self->floor[index] = floor;
+    bin_set_count(self, index, kept);
 }
 
 /* A power of two, which the array's own class holds exactly. */

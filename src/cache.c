@@ -27,7 +27,7 @@ static bool make_room(cache *self, size_t bytes)
     if (self->refusals++ % REFUSALS_PER_SEARCH != 0)
         return false;
     size_t largest = largest_bin(self);
-    if ((size_t)bin_capacity(self, largest) * bin_shape(largest)->size <= 2 * bytes)
+    if ((size_t)bin_capacity(self, largest) * bin_shape(largest)->size < bytes)
         return false;
     bin_shrink(self, largest, bin_capacity(self, largest) / 2);
     self->refusals = 0;
@@ -98,37 +98,65 @@ void *cache_take(cache *self, size_class class)
     return bin_slots(self, class)[count - 1];
 }
 
-static void make_space_outbound(cache *self, size_t index)
+static void resize(cache *self, size_t index, uint32_t wanted)
 {
-    uint32_t capacity = bin_capacity(self, index);
-    uint32_t wanted = sizing_outbound(bin_shape(index), capacity);
-    if (wanted > capacity)
+    if (wanted > bin_capacity(self, index))
         grow(self, index, wanted);
-    if (bin_count(self, index) == bin_capacity(self, index))
-        bin_flush_newest(self, index, bin_count(self, index), FLUSH_TO_STORE);
+    else
+        bin_shrink(self, index, wanted);
 }
 
-static void make_space_fixed(cache *self, size_t index)
+static bool is_full(cache *self, size_t index)
 {
-    size_fixed_bin(self, index);
-    if (bin_count(self, index) == bin_capacity(self, index))
-        bin_flush_newest(self, index, bin_count(self, index), FLUSH_TO_STORE);
+    return bin_count(self, index) == bin_capacity(self, index);
 }
 
-static void make_space_adaptively(cache *self, size_t index)
+/* Scattered blocks would pin as much in the batch store as here, and be of less use to a fill than
+ * blocks in the order of their addresses. */
+static flush_kind flush_kind_for(cache *self, size_t index)
+{
+    return self->bins[index].history.scattered ? FLUSH_TO_ANCHORS : FLUSH_TO_STORE;
+}
+
+/* Each of these three returns whether the program seems to be freeing much. */
+
+static bool make_space_outbound(cache *self, size_t index)
 {
     bin_history *history = &self->bins[index].history;
+    resize(self, index, sizing_outbound(history, bin_shape(index), bin_capacity(self, index)));
+    size_t count = bin_count(self, index);
+    if (count == 0 || !is_full(self, index))
+        return false;
+    size_t runs = bin_flush_newest(self, index, count, flush_kind_for(self, index));
+    sizing_note_flush(history, count, runs);
+    return runs != 0;
+}
+
+static bool make_space_fixed(cache *self, size_t index)
+{
+    size_fixed_bin(self, index);
+    return is_full(self, index) &&
+           bin_flush_newest(self, index, bin_count(self, index), FLUSH_TO_STORE) != 0;
+}
+
+static bool make_space_adaptively(cache *self, size_t index)
+{
+    const class_shape *shape = bin_shape(index);
+    bin_history *history = &self->bins[index].history;
+    resize(self, index, sizing_on_overflow(history, shape, bin_capacity(self, index)));
+    bool draining = sizing_is_draining(history, shape);
     uint32_t capacity = bin_capacity(self, index);
-    uint32_t wanted = sizing_on_overflow(history, bin_shape(index), capacity);
-    if (wanted > capacity)
-        grow(self, index, wanted);
-    else if (wanted < capacity)
-        bin_shrink(self, index, wanted);
-    capacity = bin_capacity(self, index);
-    if (capacity == 0 || bin_count(self, index) < capacity)
-        return;
-    size_t count = sizing_transfer(bin_shape(index), capacity);
-    sizing_note_flush(history, count, bin_flush_newest(self, index, count, FLUSH_TO_STORE));
+    if (capacity == 0 || !is_full(self, index))
+        return draining;
+
+    bool was_scattered = history->scattered;
+    size_t count = was_scattered ? capacity : sizing_transfer(shape, capacity);
+    size_t runs = bin_flush_newest(self, index, count, flush_kind_for(self, index));
+    if (draining)
+        sizing_note_flush(history, count, runs);
+    if (history->scattered && !was_scattered)
+        batch_store_drain(&self->arena->classes[index].batches, (size_class)index);
+    return draining;
 }
 
 /* Off the fast path this costs next to nothing, and the second of two frees often comes here. */
@@ -144,25 +172,24 @@ static void reject_recent_duplicate(cache *self, size_t index, void *block)
 bool cache_put(cache *self, size_t index, void *block)
 {
     reject_recent_duplicate(self, index, block);
-    if (bin_count(self, index) == bin_capacity(self, index)) {
-        if (index >= OUTBOUND)
-            make_space_outbound(self, index);
-        else if (adaptive())
-            make_space_adaptively(self, index);
-        else
-            make_space_fixed(self, index);
+    bool freeing_much = false;
+    if (is_full(self, index)) {
+        freeing_much = index >= OUTBOUND ? make_space_outbound(self, index)
+                       : adaptive()      ? make_space_adaptively(self, index)
+                                         : make_space_fixed(self, index);
     }
     uint32_t capacity = bin_capacity(self, index);
     if (capacity == 0) {
-        arena_send_home(self->arena, index % CLASS_LIMIT, &block, 1, FLUSH_TO_STORE);
-        return false;
+        size_t runs = arena_send_home(self->arena, index % CLASS_LIMIT, &block, 1,
+                                      flush_kind_for(self, index));
+        return freeing_much || (runs != 0 && index >= OUTBOUND);
     }
     size_t count = bin_count(self, index);
     if (self->limit[index] == relaxed_load(&self->top[index]))
         self->limit[index] += smaller(capacity - count, widening(self, index));
     bin_slots(self, index)[count] = block;
     bin_set_count(self, index, count + 1);
-    return sizing_is_draining(&self->bins[index].history, capacity);
+    return freeing_much;
 }
 
 static void collect_bin(cache *self, size_t index)

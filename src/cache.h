@@ -30,17 +30,22 @@ typedef struct {
 
 /* What heartbeat.c remembers. Times are clock_now's. */
 typedef struct {
-    uint64_t beat_at, collected_at, moved_at, away_since;
+    uint64_t beat_at, collected_at;
     uint64_t grown; /* the arena's count at the last collection */
-    int32_t period;
-    uint32_t work_away;
+    _Atomic uint32_t period;
 } pulse;
+
+/* What migration.c remembers. */
+typedef struct {
+    uint64_t moved_at, moved_before, away_since;
+    uint32_t work_away;
+} whereabouts;
 
 typedef struct cache {
     stack_entry entry;
-    size_t home;       /* the route of its arena, with class 0 */
-    int32_t countdown; /* to the next heartbeat */
-    uint32_t refusals; /* of growth, since it last looked for room among its own bins */
+    size_t home;               /* the route of its arena, with class 0 */
+    _Atomic int32_t countdown; /* to the next heartbeat; others may cut it short */
+    uint32_t refusals;         /* of growth, since it last looked for room among its own bins */
     arena *arena;
     cache_account account;
 
@@ -49,6 +54,7 @@ typedef struct cache {
     void **limit[BIN_LIMIT];
     bin bins[BIN_LIMIT];
     pulse pulse;
+    whereabouts whereabouts;
 
     /* For cache_pool.c and thread.c. */
     struct cache *next_created;
@@ -57,12 +63,22 @@ typedef struct cache {
     uint64_t parked_at;
 } cache;
 
+/* Returns whether a heartbeat is due. */
+static inline bool cache_count_down(cache *self, int32_t work)
+{
+    int32_t left = fast_load(&self->countdown) - work;
+    fast_store(&self->countdown, left);
+    return left < 0;
+}
+
 /* Fails if the bin is at its floor, or if a heartbeat is due. */
 static inline bool cache_pop(cache *self, size_t class, int32_t work, void **block)
 {
     void **top = fast_load(&self->top[class]);
-    if (unlikely(top == self->floor[class]) || unlikely((self->countdown -= work) < 0))
+    keep_apart(class);
+    if (unlikely(top == self->floor[class]) || unlikely(cache_count_down(self, work)))
         return false;
+    keep_apart(class);
     fast_store(&self->top[class], top - 1);
     *block = top[-1];
     return true;
@@ -71,9 +87,11 @@ static inline bool cache_pop(cache *self, size_t class, int32_t work, void **blo
 static inline bool cache_push(cache *self, size_t index, void *block)
 {
     void **top = fast_load(&self->top[index]);
+    keep_apart(index);
     if (unlikely(top == self->limit[index]))
         return false;
     *top = block;
+    keep_apart(index);
     fast_store(&self->top[index], top + 1);
     return true;
 }

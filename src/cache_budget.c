@@ -29,7 +29,7 @@ static bool raise_grant(cache_account *self, size_t needed)
         if (grant < needed)
             return false;
     } while (
-        !shared_cas(&budget.granted, &granted, granted + grant - self->grant, relaxed, relaxed));
+        !shared_cas(&budget.granted, &granted, granted + grant - self->grant, acquire, relaxed));
     self->grant = grant;
     return true;
 }
@@ -56,8 +56,11 @@ void budget_settle(cache_account *self)
     size_t needed = round_up(excess(self->charged, CACHE_FLOOR_BYTES), GRANT_STEP);
     if (needed >= self->grant)
         return;
-    shared_update(fetch_sub, &budget.granted, self->grant - needed, relaxed);
+    size_t spare = self->grant - needed;
     self->grant = needed;
+    /* Release, and acquire when raising: a forked child must never find the count below the sum of
+     * the grants. */
+    shared_update(fetch_sub, &budget.granted, spare, release);
 }
 
 bool budget_cover_whole(cache_account *self)

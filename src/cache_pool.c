@@ -69,7 +69,7 @@ cache *cache_pool_take(arena *home)
     if (self == NULL)
         return NULL;
     counter_add(&home->pool.created, 1);
-    self->pulse = (pulse){.collected_at = clock_now()};
+    self->pulse.collected_at = clock_now();
     cache_bind(self, home);
     return self;
 }

@@ -4,9 +4,9 @@ enum {
     FIRST_BYTES = 512,
     FIRST_MOST = 8,
     RESTING_BATCHES = 2,
-    PATIENCE = 4, /* a bin shrinks after spilling this many times its capacity */
-    SCATTERED_CAPACITY = 64,
-    FEWEST_TO_JUDGE = 16,
+    PATIENCE = 4,                  /* a bin shrinks after spilling this many times its capacity */
+    SHORTEST_DRAINING_STREAK = 64, /* shorter ones are common by chance */
+    SCATTERED_DIVISOR = 16,
 };
 
 static uint32_t doubled(const class_shape *shape, uint32_t capacity)
@@ -17,15 +17,23 @@ static uint32_t doubled(const class_shape *shape, uint32_t capacity)
     return (uint32_t)1 << highest_bit(first);
 }
 
-static uint32_t resting_capacity(const bin_history *self, const class_shape *shape)
+static uint32_t resting_capacity(const class_shape *shape)
 {
-    uint32_t resting = RESTING_BATCHES * shape->batch;
-    return self->scattered ? (uint32_t)smaller(resting, SCATTERED_CAPACITY) : resting;
+    return RESTING_BATCHES * shape->batch;
 }
 
-uint32_t sizing_outbound(const class_shape *shape, uint32_t capacity)
+/* Each such block pins a superblock if its thread now goes to sleep, and costs a CAS in any case.
+ */
+static uint32_t scattered_capacity(const class_shape *shape)
 {
-    return shape->batch > 1 ? (uint32_t)smaller(doubled(shape, capacity), shape->batch) : 0;
+    return shape->batch / SCATTERED_DIVISOR;
+}
+
+uint32_t sizing_outbound(const bin_history *self, const class_shape *shape, uint32_t capacity)
+{
+    if (self->scattered || shape->batch == 1)
+        return scattered_capacity(shape);
+    return (uint32_t)smaller(doubled(shape, capacity), shape->batch);
 }
 
 uint32_t sizing_transfer(const class_shape *shape, uint32_t capacity)
@@ -37,7 +45,7 @@ uint32_t sizing_on_miss(bin_history *self, const class_shape *shape, uint32_t ca
 {
     self->streak = 0;
     self->scattered = false;
-    if (capacity < resting_capacity(self, shape))
+    if (capacity < resting_capacity(shape))
         return doubled(shape, capacity);
     uint32_t again = (uint32_t)smaller(self->spilled, shape->batch);
     self->spilled -= again;
@@ -48,30 +56,37 @@ uint32_t sizing_on_miss(bin_history *self, const class_shape *shape, uint32_t ca
     return doubled(shape, capacity);
 }
 
-bool sizing_is_draining(const bin_history *self, uint32_t capacity)
+static uint32_t draining_streak(const class_shape *shape)
 {
-    return self->streak > PATIENCE * larger(capacity, FEWEST_TO_JUDGE);
+    return (uint32_t)larger((size_t)PATIENCE * resting_capacity(shape), SHORTEST_DRAINING_STREAK);
+}
+
+bool sizing_is_draining(const bin_history *self, const class_shape *shape)
+{
+    return self->streak >= draining_streak(shape);
 }
 
 uint32_t sizing_on_overflow(bin_history *self, const class_shape *shape, uint32_t capacity)
 {
-    uint32_t resting = resting_capacity(self, shape);
+    if (self->scattered)
+        return scattered_capacity(shape);
+    uint32_t resting = resting_capacity(shape);
+    uint32_t transfer = sizing_transfer(shape, capacity);
+    if (capacity >= resting)
+        self->spilled = (uint32_t)smaller(self->spilled + transfer, MOST_CAPACITY);
+    self->streak = (uint32_t)smaller((size_t)self->streak + transfer, INT32_MAX);
     if (capacity < resting)
         return doubled(shape, capacity);
-    uint32_t transfer = sizing_transfer(shape, capacity);
-    self->spilled = (uint32_t)smaller(self->spilled + transfer, MOST_CAPACITY);
-    self->streak = (uint32_t)smaller((size_t)self->streak + transfer, INT32_MAX);
-    if (capacity == resting || !sizing_is_draining(self, capacity))
+    if (capacity == resting ||
+        self->streak <= larger((size_t)PATIENCE * capacity, draining_streak(shape)))
         return capacity;
-    self->streak = 0;
+    self->streak = draining_streak(shape);
     return capacity / 2;
 }
 
 void sizing_note_flush(bin_history *self, size_t blocks, size_t runs)
 {
-    /* A flush that ended in the batch store tells nothing. */
-    if (runs != 0 && blocks >= FEWEST_TO_JUDGE)
-        self->scattered = 2 * runs > blocks;
+    self->scattered = 2 * runs > blocks;
 }
 
 collection sizing_on_collection(bin_history *self, uint32_t capacity, uint32_t low, uint32_t high)

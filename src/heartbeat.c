@@ -2,64 +2,37 @@
 
 #include "arenas/clock.h"
 #include "arenas/ledger.h"
-#include "src/settings.h"
-#include "src/thread.h"
+#include "src/cache_pool.h"
+#include "src/migration.h"
 #include "src/upkeep.h"
 
 enum {
     LONGEST_PERIOD = 256,
     HURRIED_PERIOD = 8,
     BEAT_MS = 16, /* a longer gap between beats shortens the period */
-
-    /* A thread moves after so much work away from its arena, or so much time. */
-    WORK_TO_MOVE = 32,
-    WORK_TO_MOVE_AGAIN = 2048,
-    SETTLING_MS = 100, /* "again" is within this */
-    MS_TO_MOVE = 8,
-    MS_TO_MOVE_AGAIN = 50,
-
     GROWTH_DIVISOR = 32,
 };
 
-/* Within a node a move gains no locality, and turns the thread's live blocks into remote ones. */
-static bool move_is_optional(cache *own, arena *here)
+static struct {
+    alignas(CACHE_LINE) _Atomic uint64_t by_clock, by_free;
+} next_waking;
+
+/* A store that the owner's own overwrites only leaves it its longer period. */
+static void hurry(cache *self)
 {
-    return !own->arena->named && own->arena->pages.heap == here->pages.heap &&
-           setting(OPTION_ARENAS) == option_table[OPTION_ARENAS].default_value;
+    if (relaxed_load(&self->pulse.period) <= HURRIED_PERIOD)
+        return;
+    relaxed_store(&self->pulse.period, HURRIED_PERIOD);
+    relaxed_store(&self->countdown, 0);
 }
 
-static bool has_moved_for_good(cache *own, arena *here, uint64_t now)
+/* A thread that was busy and has gone quiet would not notice for a whole long period. */
+static void hurry_all(_Atomic uint64_t *deadline, uint64_t now)
 {
-    pulse *self = &own->pulse;
-    bool again = self->moved_at != 0 && now < self->moved_at + SETTLING_MS;
-    uint64_t away = now - self->away_since;
-    if (move_is_optional(own, here))
-        return relaxed_load(&own->arena->pool.threads) > 1 &&
-               away >= (again ? MS_TO_MOVE_AGAIN : MS_TO_MOVE);
-    if (!again)
-        self->period = (int32_t)smaller((size_t)self->period, WORK_TO_MOVE);
-    return self->work_away > (again ? WORK_TO_MOVE_AGAIN : WORK_TO_MOVE) ||
-           away >= MS_TO_MOVE_AGAIN;
-}
-
-/* `work` was done since the last beat, and `call` of it is the present call's. */
-static void follow_cpu(cache *own, uint32_t work, uint32_t call, uint64_t now)
-{
-    pulse *self = &own->pulse;
-    arena *here = thread_arena_now();
-    if (here == own->arena || here == &boot_arena) {
-        self->work_away = 0;
+    if (!upkeep_win_deadline(deadline, now, TICK_MS))
         return;
-    }
-    if (self->work_away == 0)
-        self->away_since = now;
-    self->work_away = (uint32_t)smaller(
-        (size_t)self->work_away + (self->work_away != 0 ? work : call), INT32_MAX);
-    if (own->arena != &boot_arena && !has_moved_for_good(own, here, now))
-        return;
-    thread_move(own, here);
-    self->work_away = 0;
-    self->moved_at = now;
+    for (cache *each = cache_pool_newest(); each != NULL; each = each->next_created)
+        hurry(each);
 }
 
 static void collect(cache *own)
@@ -68,32 +41,38 @@ static void collect(cache *own)
     own->pulse.grown = relaxed_load(&own->arena->pages.grown);
 }
 
+/* It lengthens by one at a time, so that a burst of calls does not undo a hurry. */
+static uint32_t next_period(uint32_t period, uint64_t gap)
+{
+    return (uint32_t)(gap > BEAT_MS ? period * (uint64_t)BEAT_MS / (2 * gap)
+                                    : smaller(period + 1, LONGEST_PERIOD));
+}
+
 void heartbeat(cache *own)
 {
     pulse *self = &own->pulse;
     uint64_t now = clock_now();
-    uint32_t work = (uint32_t)(self->period - own->countdown);
-    uint64_t gap = now - self->beat_at;
+    uint32_t period = relaxed_load(&self->period);
+    uint32_t overrun = (uint32_t)larger((uint32_t)-relaxed_load(&own->countdown), 1);
+    uint32_t next_look = migration_follow_cpu(own, period + overrun, overrun, now);
+    period = (uint32_t)smaller(next_period(period, now - self->beat_at), next_look);
     self->beat_at = now;
-    self->period = (int32_t)(gap > BEAT_MS ? (uint64_t)self->period * BEAT_MS / (2 * gap)
-                                           : smaller(2 * (size_t)self->period + 1, LONGEST_PERIOD));
-    follow_cpu(own, work, (uint32_t)-own->countdown, now);
-    own->countdown = self->period;
+    relaxed_store(&self->period, period);
+    relaxed_store(&own->countdown, (int32_t)period);
     if (!EXTENDED)
         return;
     if (now >= self->collected_at + TICK_MS) {
         self->collected_at = now;
         collect(own);
+        hurry_all(&next_waking.by_clock, now);
     }
     upkeep_tick(own->arena, now);
 }
 
 void heartbeat_hurry(cache *own)
 {
-    if (own->pulse.period > HURRIED_PERIOD)
-        own->pulse.period = HURRIED_PERIOD;
-    if (own->countdown > HURRIED_PERIOD)
-        own->countdown = HURRIED_PERIOD;
+    hurry(own);
+    hurry_all(&next_waking.by_free, own->pulse.beat_at);
 }
 
 void heartbeat_on_growth(cache *own)
@@ -103,4 +82,5 @@ void heartbeat_on_growth(cache *own)
         return;
     collect(own);
     arena_drain(own->arena, false);
+    spare_mappings_drop(&own->arena->pages.heap->spares, excess(clock_now(), BEAT_MS));
 }

@@ -13,7 +13,8 @@ enum { BYTES_PER_WORK = 4 << 10, SLOW_PATH_WORK = 4, GROWTH_PER_LOOK = 1 << 20 }
 
 void heartbeat(cache *own);
 
-/* After a big free: whatever calls follow, however few, must see to the purge. */
+/* After a big free: whatever calls follow, however few and in whichever thread, must see to the
+ * purge. */
 void heartbeat_hurry(cache *own);
 
 /* Before the heap grows further, gives back what the cache and its arena hold for nothing. */
@@ -22,11 +23,10 @@ void heartbeat_on_growth(cache *own);
 static inline void heartbeat_count(cache *own, size_t bytes)
 {
     if (!EXTENDED && own->arena->number != BOOT_ARENA) {
-        own->countdown = INT32_MAX;
+        relaxed_store(&own->countdown, INT32_MAX);
         return;
     }
-    own->countdown -= (int32_t)smaller(SLOW_PATH_WORK + bytes / BYTES_PER_WORK, INT16_MAX);
-    if (own->countdown < 0)
+    if (cache_count_down(own, (int32_t)smaller(SLOW_PATH_WORK + bytes / BYTES_PER_WORK, INT16_MAX)))
         heartbeat(own);
 }
 

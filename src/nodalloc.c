@@ -44,7 +44,7 @@ EXPORT int nodalloc_node_of(const void *block)
     route where = page_map_route(block);
     if (where == 0 || (uintptr_t)block < (uintptr_t)descriptor_of(block)->pages.start)
         return NO_NODE;
-    return relaxed_load(&arena_at(route_home(where))->node);
+    return relaxed_load(&descriptor_home(descriptor_of(block))->node);
 }
 
 EXPORT int nodalloc_set_thread_node(int node)

@@ -27,12 +27,14 @@ route ownership_route(void *block)
     route where = page_map_route(block);
     if (route_class(where) != LARGE_CLASS)
         return where;
-    if (where != 0) {
-        /* A mapping may start in the middle of a unit, above another allocator's memory. */
-        const char *start = descriptor_of(block)->pages.start;
+    uint32_t id = page_map_descriptor(block);
+    if (where != 0 && id != 0) {
+        /* A mapping may start in the middle of a unit, above another allocator's memory. Then
+         * it may be freed as we look, and the descriptor's start lie anywhere but here. */
+        const char *start = ((const descriptor *)metadata_at(id))->pages.start;
         if (block == start)
             return where;
-        if ((uintptr_t)block > (uintptr_t)start)
+        if ((uintptr_t)block - (uintptr_t)start <= (uintptr_t)block % UNIT_BYTES)
             misuse("invalid pointer, inside a block", block);
     }
     reject_unless_foreign(block);

@@ -43,9 +43,9 @@ static void *resize_pages(void *block, size_t size)
     return resized;
 }
 
-static void *allocate_successor(route where, size_t usable, size_t size)
+static void *allocate_successor(void *block, size_t usable, size_t size)
 {
-    arena *home = arena_at(route_home(where));
+    arena *home = descriptor_home(descriptor_of(block));
     heap_request request = {.size = size, .home = home->named ? home : NULL};
     if (size <= usable || size <= OWN_PAGES_BYTES)
         return request.home != NULL ? heap_allocate_as(request) : heap_allocate(size);
@@ -77,7 +77,7 @@ static __attribute__((noinline)) void *resize_slowly(void *block, size_t size)
     else if (size > OWN_PAGES_BYTES)
         resized = resize_pages(block, size);
     if (resized == NULL)
-        resized = copy_to(allocate_successor(where, usable, size), block, usable, size);
+        resized = copy_to(allocate_successor(block, usable, size), block, usable, size);
     if (resized != NULL && check_is_on())
         check_mark_live(resized, size);
     return resized;

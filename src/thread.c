@@ -101,8 +101,7 @@ cache *thread_attach(visit_purpose purpose)
     if (relaxed_load(owner_slot()) != own->entry.id)
         shared_store(owner_slot(), own->entry.id, release); /* pairs with recover_orphan */
     shared_update(fetch_add, &own->arena->pool.threads, 1, relaxed);
-    own->pulse.moved_at = 0;
-    own->pulse.work_away = 0;
+    own->whereabouts = (whereabouts){0};
     this_thread.own = own;
     return own;
 }

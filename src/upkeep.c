@@ -12,10 +12,10 @@ static struct {
     alignas(CACHE_LINE) _Atomic uint64_t next_round, next_sweep;
 } deadlines;
 
-static bool win_deadline(_Atomic uint64_t *deadline, uint64_t grace, uint64_t now, uint64_t period)
+bool upkeep_win_deadline(_Atomic uint64_t *deadline, uint64_t now, uint64_t period)
 {
     uint64_t due = relaxed_load(deadline);
-    return now >= due + grace && shared_cas(deadline, &due, now + period, relaxed, relaxed);
+    return now >= due && shared_cas(deadline, &due, now + period, relaxed, relaxed);
 }
 
 static void tend(arena *self, uint64_t now, bool all_batches, bool all_caches)
@@ -30,21 +30,21 @@ static void tend_the_neglected(uint64_t now)
 {
     for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
         arena *each = arena_at(number);
-        if (each != NULL && win_deadline(&each->next_upkeep, TICK_MS / 2, now, 0))
+        if (each != NULL && upkeep_win_deadline(&each->next_upkeep, now - TICK_MS / 2, TICK_MS / 2))
             tend(each, now, true, false);
     }
 }
 
 void upkeep_tick(arena *own, uint64_t now)
 {
-    if (own != NULL && win_deadline(&own->next_upkeep, 0, now, TICK_MS))
+    if (own != NULL && upkeep_win_deadline(&own->next_upkeep, now, TICK_MS))
         tend(own, now, false, false);
-    if (win_deadline(&deadlines.next_round, 0, now, TICK_MS))
+    if (upkeep_win_deadline(&deadlines.next_round, now, TICK_MS))
         tend_the_neglected(now);
     if (now < relaxed_load(&deadlines.next_sweep))
         return;
     uint64_t period = smaller(larger(purge_delay() / 4, SHORTEST_SWEEP_MS), TICK_MS);
-    if (win_deadline(&deadlines.next_sweep, 0, now, period) && purge_aged(now))
+    if (upkeep_win_deadline(&deadlines.next_sweep, now, period) && purge_aged(now))
         relaxed_store(&deadlines.next_sweep, now);
 }
 
