@@ -1,7 +1,7 @@
-/* pattern_stress [STEPS]: threads make, resize, trade and free blocks through every entry point.
- * They exit, start again and fork meanwhile. Each block carries a pattern of its own to the end of
- * its usable size, so a block that is handed out twice, cut short or purged while live is caught.
- * At the end nothing may be left allocated. */
+/* pattern_stress [STEPS [without-fork]]: threads make, resize, trade and free blocks through every
+ * entry point. They exit, start again and fork meanwhile. Each block carries a pattern of its own
+ * to the end of its usable size, so a block that is handed out twice, cut short or purged while
+ * live is caught. At the end nothing may be left allocated. */
 #include <malloc.h>
 #include <stdatomic.h>
 
@@ -26,6 +26,7 @@ typedef struct {
 static _Atomic(patterned *) shared[SHARED_SLOTS];
 static pthread_key_t exit_key;
 static long steps = 1000;
+static bool forking;
 
 static size_t word_count(patterned *block)
 {
@@ -171,7 +172,7 @@ static void fork_and_go_on(uint64_t *random)
 static void *run_generation(void *random)
 {
     take_steps(random, steps);
-    if (random_below(random, 4) == 0)
+    if (forking && random_below(random, 4) == 0)
         fork_and_go_on(random);
     REQUIRE(pthread_setspecific(exit_key, make(random, pick_size(random))) == 0);
     return NULL;
@@ -195,6 +196,7 @@ int main(int argc, char **argv)
 {
     if (argc > 1)
         steps = strtol(argv[1], NULL, 10);
+    forking = argc < 3;
     size_t before = bytes_in_use();
     REQUIRE(pthread_key_create(&exit_key, retire) == 0);
     pthread_t lanes[LANES];
