@@ -1,6 +1,4 @@
-add_library(limits_support OBJECT cases.c measure.c workload.c)
-target_compile_options(limits_support PRIVATE ${NODALLOC_NO_BUILTINS} -Wall -Wextra)
-target_link_libraries(limits_support PRIVATE nodalloc_base)
+include(support.cmake)
 
 foreach(topic accounting cache_budget cache_pool large_blocks purge_controls running_out spikes
         warm_paths)

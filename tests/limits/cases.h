@@ -13,9 +13,9 @@ typedef struct {
     const char *environments;
 } test_case;
 
-#define CASE(function, environments)      \
-    {                                     \
-#function, function, environments \
+#define CASE(function, variants)                                         \
+    {                                                                    \
+        .name = #function, .run = (function), .environments = (variants) \
     }
 
 /* Returns the program's exit status. */
