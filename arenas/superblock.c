@@ -131,6 +131,19 @@ static void return_list(descriptor *superblock, const free_list *list)
         prune(home, class);
 }
 
+/* Two pointers to a store, since this is most of the cost of a fresh block. */
+static void deal_whole_group(void **blocks, const char *base, size_t size)
+{
+    typedef uintptr_t pair __attribute__((vector_size(2 * sizeof(void *))));
+    pair next = {(uintptr_t)base + (GROUP_BLOCKS - 1) * size,
+                 (uintptr_t)base + (GROUP_BLOCKS - 2) * size};
+#pragma GCC unroll 8
+    for (size_t i = 0; i < GROUP_BLOCKS; i += 2) {
+        memcpy(blocks + i, &next, sizeof next);
+        next -= 2 * size;
+    }
+}
+
 /* Hands out the lowest `want` of `count` free blocks, and returns the others to the anchor. */
 static size_t deal(descriptor *superblock, uint64_t *groups, uint32_t count, void **blocks,
                    size_t want)
@@ -142,6 +155,11 @@ static size_t deal(descriptor *superblock, uint64_t *groups, uint32_t count, voi
     for (size_t left = taken; left > 0; group++) {
         char *base = block_at(&rest, group * GROUP_BLOCKS);
         uint64_t bits = groups[group];
+        if (bits == UINT64_MAX && left >= GROUP_BLOCKS) {
+            left -= GROUP_BLOCKS;
+            deal_whole_group(blocks + left, base, size);
+            bits = 0;
+        }
         for (; bits != 0 && left > 0; bits &= bits - 1)
             blocks[--left] = base + lowest_bit(bits) * size;
         groups[group] = bits;
@@ -252,6 +270,39 @@ static void release_whole(descriptor *superblock)
     descriptor_retire(home, superblock);
 }
 
+/* How many of the first `most` blocks follow each other at this distance. */
+static size_t stride_length(void *const *blocks, size_t most, uintptr_t stride)
+{
+    uintptr_t expected = (uintptr_t)blocks[0];
+    size_t length = 1;
+#pragma GCC unroll 4
+    for (; length < most; length++) {
+        expected += stride;
+        if ((uintptr_t)blocks[length] != expected)
+            break;
+    }
+    return length;
+}
+
+/* Programs often free blocks in the order of their addresses, or the reverse. Returns how many of
+ * them, from the first on, are such neighbours in its group, and sets `bits` to them. */
+static size_t take_neighbours(const class_shape *shape, uint32_t index, void *const *blocks,
+                              size_t count, uint64_t *bits)
+{
+    uint32_t place = index % GROUP_BLOCKS;
+    uintptr_t stride = count > 1 ? (uintptr_t)blocks[1] - (uintptr_t)blocks[0] : 0;
+    size_t length = 1;
+    if (stride == shape->size) {
+        length = stride_length(
+            blocks, smaller(count, smaller(GROUP_BLOCKS - place, shape->blocks - index)), stride);
+    } else if (-stride == shape->size) {
+        length = stride_length(blocks, smaller(count, place + 1), stride);
+        place -= (uint32_t)length - 1;
+    }
+    *bits = UINT64_MAX >> (GROUP_BLOCKS - length) << place;
+    return length;
+}
+
 /* Links the leading blocks that lie in one superblock. Returns their number. */
 static size_t flush_run(descriptor *superblock, void *const *blocks, size_t count)
 {
@@ -260,7 +311,7 @@ static size_t flush_run(descriptor *superblock, void *const *blocks, size_t coun
     uint32_t group = 0;
     uint64_t bits = 0;
     size_t done = 0;
-    for (; done < count; done++) {
+    while (done < count) {
         size_t offset = (uintptr_t)blocks[done] - (uintptr_t)list.start;
         if (offset >= span)
             break;
@@ -271,10 +322,12 @@ static size_t flush_run(descriptor *superblock, void *const *blocks, size_t coun
             group = index / GROUP_BLOCKS;
             bits = 0;
         }
-        uint64_t bit = (uint64_t)1 << index % GROUP_BLOCKS;
-        if (unlikely((bits & bit) != 0))
-            misuse("double free", blocks[done]);
-        bits |= bit;
+        uint64_t more = 0;
+        size_t length = take_neighbours(list.shape, index, blocks + done, count - done, &more);
+        if (unlikely((bits & more) != 0))
+            misuse("double free", block_at(&list, group * GROUP_BLOCKS + lowest_bit(bits & more)));
+        bits |= more;
+        done += length;
     }
     if (bits == 0)
         misuse("invalid pointer", blocks[0]);

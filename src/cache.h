@@ -39,6 +39,7 @@ typedef struct {
 typedef struct {
     uint64_t moved_at, moved_before, away_since;
     uint32_t work_away;
+    bool crowded; /* another thread has worked in its arena since it has been away */
 } whereabouts;
 
 typedef struct cache {

@@ -13,24 +13,40 @@ enum {
     SETTLING_MS = 100,
 };
 
-/* Within a node a move gains no locality. It only parts threads that share an arena. */
-static bool move_is_optional(cache *own, arena *here)
+/* Within a node a move gains no locality. It only parts threads that work in one arena at once. So
+ * it waits for that, unless the user chose the arenas. */
+static bool waits_for_a_crowd(cache *own)
 {
-    return !own->arena->named && own->arena->pages.heap == here->pages.heap &&
+    return !own->arena->named && own->arena->sibling_count > 1 &&
            setting(OPTION_ARENAS) == option_table[OPTION_ARENAS].default_value;
+}
+
+/* Returns whether another thread has signed in since this one last did. */
+static bool sign_in(cache *own)
+{
+    _Atomic uint32_t *last = &own->arena->pool.last_at_work;
+    if (relaxed_load(last) == own->entry.id)
+        return false;
+    shared_store(last, own->entry.id, relaxed);
+    return true;
 }
 
 uint32_t migration_follow_cpu(cache *own, uint32_t work, uint32_t latest, uint64_t now)
 {
     whereabouts *self = &own->whereabouts;
     arena *here = thread_arena_now();
+    bool waits = waits_for_a_crowd(own);
+    bool crowded = waits && sign_in(own);
     if (here == own->arena || here == &boot_arena) {
         self->work_away = 0;
         return UINT32_MAX;
     }
     if (self->work_away == 0) {
         self->away_since = now;
+        self->crowded = false;
         work = latest;
+    } else {
+        self->crowded |= crowded;
     }
     self->work_away = (uint32_t)smaller((size_t)self->work_away + work, INT32_MAX);
 
@@ -39,11 +55,10 @@ uint32_t migration_follow_cpu(cache *own, uint32_t work, uint32_t latest, uint64
     uint32_t work_left =
         (uint32_t)excess(again ? WORK_TO_MOVE_AGAIN : WORK_TO_MOVE, self->work_away);
     if (own->arena != &boot_arena) {
-        if (!move_is_optional(own, here)) {
+        if (!waits || own->arena->pages.heap != here->pages.heap) {
             if (work_left != 0 && away < MS_TO_MOVE_AGAIN)
                 return work_left;
-        } else if (relaxed_load(&own->arena->pool.threads) <= 1 ||
-                   away < (again ? MS_TO_MOVE_AGAIN : MS_TO_MOVE)) {
+        } else if (!self->crowded || away < (again ? MS_TO_MOVE_AGAIN : MS_TO_MOVE)) {
             return UINT32_MAX;
         }
     }
