@@ -117,8 +117,18 @@ static void a_thread_that_the_scheduler_moves_follows_its_cpu(char **arguments)
         join(hogs[i]);
 }
 
+static void move_to_a_cpu_of(int node, int turn)
+{
+    cpu_set_t cpus = cpus_of_node(node);
+    int to_pass = turn % CPU_COUNT(&cpus);
+    for (int cpu = 0, rank = 0; cpu < CPU_SETSIZE; cpu++)
+        if (CPU_ISSET(cpu, &cpus) && rank++ != to_pass)
+            CPU_CLR(cpu, &cpus);
+    REQUIRE(sched_setaffinity(0, sizeof cpus, &cpus) == 0);
+}
+
 /* HOME AWAY. Each change of arena costs a fill. The stays vary, so that some of the visits must
- * meet a look at the CPU. */
+ * meet a look at the CPU. The thread comes home to each of the node's CPUs in turn. */
 static void brief_visits_do_not_change_the_arena(char **arguments)
 {
     int home = parse_number(arguments[0]);
@@ -131,7 +141,7 @@ static void brief_visits_do_not_change_the_arena(char **arguments)
     for (int visit = 0; visit < VISITS; visit++) {
         move_to_node(away);
         hit_the_cache(BRIEFLY);
-        move_to_node(home);
+        move_to_a_cpu_of(home, visit);
         strays += node_of_next_block(SMALL) != home;
         hit_the_cache(SOON + (int)random_below(&seed, SOON));
     }
