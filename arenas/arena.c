@@ -78,7 +78,7 @@ static size_t fill_from_page_heap(arena *self, size_class class, void **blocks, 
 static size_t fill_from_new_mapping(arena *self, size_class class, void **blocks, size_t want)
 {
     page_run pages;
-    if (!mapping_create(PAPER_SUPERBLOCK_BYTES, UNIT_BYTES, PAPER_SUPERBLOCK_BYTES, &pages))
+    if (!mapping_create(NULL, PAPER_SUPERBLOCK_BYTES, UNIT_BYTES, PAPER_SUPERBLOCK_BYTES, &pages))
         return 0;
     return superblock_create(self, class, pages, blocks, want);
 }

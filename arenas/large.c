@@ -91,7 +91,7 @@ static bool take_mapping(arena *home, size_t size, size_t alignment, large_kind 
     size_t mapped = mapping_size(size, size >= REMAP_BYTES);
     if (size > LONGEST_RUN_BYTES && take_spare(home->pages.heap, mapped, alignment, kind, pages))
         return true;
-    if (!mapping_create(mapped, alignment, 1, pages))
+    if (!mapping_create(NULL, mapped, alignment, 1, pages))
         return false;
     if (!EXTENDED)
         return true;

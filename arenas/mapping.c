@@ -3,10 +3,10 @@
 #include "arenas/ledger.h"
 #include "arenas/system.h"
 
-bool mapping_create(size_t size, size_t alignment, size_t entered, page_run *run)
+bool mapping_create(void *hint, size_t size, size_t alignment, size_t entered, page_run *run)
 {
     /* Mapped first, so that a size which the kernel refuses never shows in the peak. */
-    char *start = system_map(NULL, size, alignment);
+    char *start = system_map(hint, size, alignment);
     if (start == NULL)
         return false;
     if (!page_map_cover(start, entered) || !ledger_commit(size)) {

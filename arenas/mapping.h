@@ -5,7 +5,7 @@
 #include "arenas/region.h"
 
 /* `size` is a multiple of the page size. The page map gets room for its first `entered` bytes. */
-bool mapping_create(size_t size, size_t alignment, size_t entered, page_run *run);
+bool mapping_create(void *hint, size_t size, size_t alignment, size_t entered, page_run *run);
 
 /* The run's page-map entries must be clear, for this and for a resize that may move. */
 void mapping_destroy(page_run run);

@@ -1,10 +1,11 @@
 #include "arenas/page_heap.h"
 
 #include "arenas/ledger.h"
+#include "arenas/mapping.h"
 #include "arenas/metadata.h"
 #include "arenas/system.h"
 
-enum { GROWTH_DIVISOR = 8, LARGEST_STEP_BYTES = 1 << 30 };
+enum { GROWTH_DIVISOR = 8, LARGEST_STEP_BYTES = 1 << 30, WIDE_STRETCH_UNITS = 4 * CHUNK_UNITS };
 
 /* The kernel fills the address space downwards from the libraries. Each heap starts a lane's length
  * further down and grows upwards, so that its mappings join up and a run can span them. */
@@ -15,6 +16,8 @@ enum { GROWTH_DIVISOR = 8, LARGEST_STEP_BYTES = 1 << 30 };
 #define BYTES_PER_TABLE_BYTE (WORD_UNITS * UNIT_BYTES / (WORD_UNITS * 8 + sizeof(region_word)))
 
 page_heap boot_heap = {.frontier = FRONTIER_UNSET, .node = NO_NODE};
+
+static atomic_bool was_refused;
 
 page_heap *page_heap_create(placement_policy placement, int node, bool places_all_mappings)
 {
@@ -79,19 +82,36 @@ static uintptr_t new_lane(void)
     return library / 2 > distance ? library - distance : 0;
 }
 
-static char *map_at_frontier(page_heap *self, size_t size)
+/* Returns where the frontier was, or 0. */
+static uintptr_t advance_frontier(page_heap *self, size_t size)
 {
     uintptr_t seen = shared_load(&self->frontier, relaxed);
     uintptr_t hint = 0;
     do
         hint = seen == FRONTIER_UNSET ? new_lane() : seen;
     while (!shared_cas(&self->frontier, &seen, hint != 0 ? hint + size : 0, relaxed, relaxed));
+    return hint;
+}
 
-    char *start = system_map((void *)hint, size, CHUNK_BYTES);
-    seen = hint + size;
-    if (start == NULL && hint != 0)
-        shared_cas(&self->frontier, &seen, hint, relaxed, relaxed);
-    return start;
+static void retreat_frontier(page_heap *self, uintptr_t hint, size_t size)
+{
+    uintptr_t advanced = hint + size;
+    if (hint != 0)
+        shared_cas(&self->frontier, &advanced, hint, relaxed, relaxed);
+}
+
+bool page_heap_map_scrap(page_heap *self, size_t size, size_t alignment, page_run *run)
+{
+    /* At the frontier, where the page map has a leaf already. */
+    size_t span = round_up(size, CHUNK_BYTES);
+    uintptr_t hint = advance_frontier(self, span);
+    size = round_up(size, system_page_size());
+    if (!mapping_create((void *)hint, size, larger(alignment, UNIT_BYTES), size, run)) {
+        retreat_frontier(self, hint, span);
+        return false;
+    }
+    placement_apply(run->start, run->size, self->placement, self->node);
+    return true;
 }
 
 /* A mapping is far smaller than a window, so it lies in one or two. */
@@ -121,11 +141,14 @@ bool page_heap_grow(page_heap *self, size_t size)
     size_t step = smaller(relaxed_load(&self->mapped) / GROWTH_DIVISOR, LARGEST_STEP_BYTES);
     for (;; step /= 2) {
         step = larger(round_up(step, CHUNK_BYTES), least);
-        char *start = map_at_frontier(self, step);
+        uintptr_t hint = advance_frontier(self, step);
+        char *start = system_map((void *)hint, step, CHUNK_BYTES);
         if (start != NULL && add_mapping(self, start, step))
             return true;
         if (start != NULL)
             system_unmap_unused(start, step);
+        retreat_frontier(self, hint, step);
+        relaxed_store(&was_refused, true);
         if (step == least)
             return false;
     }
@@ -155,33 +178,49 @@ static void unmap_claimed(page_heap *self, region *where, uint32_t unit, uint32_
     region_add(where, unit, count);
 }
 
-static bool claim_chunk(region *where, uint32_t unit)
+static bool is_unwanted(region *where, uint32_t unit, bool only_clean)
 {
-    region_word *words = &where->words[unit / WORD_UNITS];
-    return (relaxed_load(&words[0].free) & relaxed_load(&words[1].free)) == UINT64_MAX &&
-           region_claim(where, unit, CHUNK_UNITS);
+    uint64_t bits = UINT64_MAX;
+    for (uint32_t word = unit / WORD_UNITS; word < unit / WORD_UNITS + CHUNK_WORDS; word++) {
+        bits &= shared_load(&where->words[word].free, relaxed);
+        bits &= only_clean ? ~relaxed_load(&where->words[word].dirty) : UINT64_MAX;
+    }
+    return bits == UINT64_MAX;
 }
 
-static void unmap_free_chunks(page_heap *self, region *where)
+static void unmap_free_chunks(page_heap *self, region *where, bool gently)
 {
     uint32_t end = relaxed_load(&where->end_word) * WORD_UNITS;
     for (uint32_t unit = relaxed_load(&where->first_word) * WORD_UNITS; unit < end;) {
         uint32_t count = 0;
         while (unit + count < end && bytes_of(count) < LONGEST_RUN_BYTES &&
-               claim_chunk(where, unit + count))
+               is_unwanted(where, unit + count, gently))
             count += CHUNK_UNITS;
-        if (count != 0)
+        bool claimed = count >= (gently ? WIDE_STRETCH_UNITS : CHUNK_UNITS) &&
+                       region_claim(where, unit, count);
+        if (claimed)
             unmap_claimed(self, where, unit, count);
-        unit += (uint32_t)larger(count, CHUNK_UNITS);
+        unit += claimed ? count : CHUNK_UNITS;
+    }
+}
+
+static void unmap_in_all_heaps(bool gently)
+{
+    for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap)) {
+        for (region *each = page_heap_first_region(heap); each != NULL; each = region_after(each))
+            unmap_free_chunks(heap, each, gently);
     }
 }
 
 void page_heaps_unmap_free(void)
 {
-    for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap)) {
-        for (region *each = page_heap_first_region(heap); each != NULL; each = region_after(each))
-            unmap_free_chunks(heap, each);
-    }
+    unmap_in_all_heaps(false);
+}
+
+void page_heaps_unmap_if_scarce(void)
+{
+    if (relaxed_load(&was_refused) || system_limits_mappings())
+        unmap_in_all_heaps(true);
 }
 
 address_state page_heaps_look_up(const void *address)

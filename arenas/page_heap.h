@@ -30,8 +30,15 @@ bool page_heap_find(page_heap *self, run_kind kind, size_t size, size_t alignmen
 /* Maps at least `size` more bytes. False if the kernel refuses. */
 bool page_heap_grow(page_heap *self, size_t size);
 
+/* When not even a chunk is to be had: a mapping of just this size, outside any region. */
+bool page_heap_map_scrap(page_heap *self, size_t size, size_t alignment, page_run *run);
+
 /* Returns the address space and commit charge of every wholly free chunk, in all heaps. */
 void page_heaps_unmap_free(void);
+
+/* The same for wide stretches that have been purged, where the program's own mappings may need the
+ * room: under a limit, or once the kernel has refused us. */
+void page_heaps_unmap_if_scarce(void);
 
 typedef enum { ADDRESS_FOREIGN, ADDRESS_FREE, ADDRESS_CLAIMED } address_state;
 

@@ -2,6 +2,7 @@
 
 #include "arenas/clock.h"
 #include "arenas/ledger.h"
+#include "arenas/mapping.h"
 #include "arenas/metadata.h"
 #include "arenas/policy.h"
 #include "arenas/purge.h"
@@ -193,8 +194,10 @@ bool page_source_take_any(page_source *self, page_request *request, page_run *ru
             return true;
         if (page_heap_find(self->heap, RUNS_ANY, request->size, request->alignment, run))
             break;
-        if (!page_heap_grow(self->heap, request->size))
-            return false;
+        if (!page_heap_grow(self->heap, request->size)) {
+            request->dirty_bytes = 0;
+            return page_heap_map_scrap(self->heap, request->size, request->alignment, run);
+        }
     }
     if (!occupy(self, *run, &request->dirty_bytes))
         return false;
@@ -220,6 +223,10 @@ bool page_source_extend(page_source *self, page_run *run, size_t size)
 
 void page_source_give(page_source *self, page_run run)
 {
+    if (run.region == NULL) {
+        mapping_destroy(run);
+        return;
+    }
     if (relaxed_load(&policy.purge_delay) == 0)
         purge_at_once(run);
     move_cursor(self, run);

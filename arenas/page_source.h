@@ -25,7 +25,8 @@ typedef struct {
 /* Takes pages that are resident already, if there are any that fit. */
 bool page_source_take_dirty(page_source *self, page_request *request, page_run *run);
 
-/* Takes any pages, and maps more if it must. False if the kernel or the memory limit refuses. */
+/* Takes any pages, and maps more if it must; as a last resort the run is a mapping of its own.
+ * False if the kernel or the memory limit refuses. */
 bool page_source_take_any(page_source *self, page_request *request, page_run *run);
 
 /* Lengthens a run that the caller holds, in place. */

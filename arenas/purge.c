@@ -208,8 +208,10 @@ bool purge_aged(uint64_t now)
     if (aged.delay == DELAY_NEVER)
         return false;
     bool finished = sweep_heaps(&aged);
-    if (aged.bytes != 0)
+    if (aged.bytes != 0) {
         note_purge(aged.bytes, now);
+        page_heaps_unmap_if_scarce();
+    }
     return !finished;
 }
 
@@ -217,6 +219,7 @@ size_t purge_all(void)
 {
     sweep all = {.now = clock_now(), .forced = true};
     sweep_heaps(&all);
+    page_heaps_unmap_if_scarce();
     return all.bytes;
 }
 

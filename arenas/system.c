@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 #include "arenas/atomics.h"
 #include "arenas/ledger.h"
@@ -73,6 +74,18 @@ void system_unmap_unused(void *start, size_t size)
 {
     unmap_raw(start, size);
     counter_subtract(&ledger.mapped, size);
+}
+
+static bool is_limited(int resource)
+{
+    struct rlimit limit = {.rlim_cur = RLIM_INFINITY};
+    raw_syscall(SYS_prlimit64, 0, resource, 0, (long)&limit, 0, 0);
+    return limit.rlim_cur != RLIM_INFINITY;
+}
+
+bool system_limits_mappings(void)
+{
+    return is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA);
 }
 
 bool system_unmap(void *start, size_t size)

@@ -19,6 +19,9 @@ void *system_map_table(size_t size);
 /* For pages that the program has never seen, so that no hook needs to. */
 void system_unmap_unused(void *start, size_t size);
 
+/* Whether a resource limit caps the address space that the process may map. */
+bool system_limits_mappings(void);
+
 bool system_unmap(void *start, size_t size);
 
 /* Returns the new start. After NULL the mapping is as it was. */

@@ -7,17 +7,17 @@
 
 atomic_bool checking;
 
-/* One mark for each place where a block may start: 0 unless one is live there. */
+/* One mark for each place where a block may start. A live block's holds its size. */
 typedef _Atomic uint32_t mark;
 
 /* A leaf's annex: for each unit, the metadata id of its marks. */
 typedef _Atomic uint32_t unit_marks;
 
-enum { MARKS_PER_UNIT = UNIT_BYTES / BLOCK_ALIGNMENT };
+enum { NEVER_SEEN, FREED, FIRST_LIVE, MARKS_PER_UNIT = UNIT_BYTES / BLOCK_ALIGNMENT };
 
 static uint32_t mark_of(size_t size)
 {
-    return (uint32_t)(size % UINT32_MAX) + 1;
+    return (uint32_t)(size % (UINT32_MAX - FREED)) + FIRST_LIVE;
 }
 
 /* Acquire and release, in both: a table is mapped before it is used. */
@@ -51,15 +51,24 @@ static mark *find_mark(const void *block, bool create)
                    : NULL;
 }
 
-static bool has_shadow(const void *block)
+static bool may_predate_start_up(const void *block)
 {
-    return route_home(page_map_route(block)) != BOOT_ARENA;
+    return route_home(page_map_route(block)) == BOOT_ARENA;
+}
+
+static uint32_t read_mark(const void *block)
+{
+    mark *own = page_map_leaf_of(block) != NULL ? find_mark(block, false) : NULL;
+    return own != NULL ? shared_load(own, relaxed) : NEVER_SEEN;
+}
+
+static bool stands_for_live(uint32_t value, const void *block)
+{
+    return value == NEVER_SEEN ? may_predate_start_up(block) : value != FREED;
 }
 
 bool check_mark_live(void *block, size_t size)
 {
-    if (!has_shadow(block))
-        return true;
     mark *own = find_mark(block, true);
     if (own != NULL)
         shared_store(own, mark_of(size), relaxed);
@@ -79,26 +88,23 @@ static void check_is_start(void *block)
 void check_is_live(void *block)
 {
     check_is_start(block);
-    mark *own = find_mark(block, false);
-    if (has_shadow(block) && (own == NULL || shared_load(own, relaxed) == 0))
+    if (!stands_for_live(read_mark(block), block))
         misuse("use of a freed block", block);
 }
 
 void check_mark_free(void *block, size_t size)
 {
     check_is_start(block);
-    if (!has_shadow(block))
-        return;
-    mark *own = find_mark(block, false);
-    uint32_t was = own != NULL ? shared_update(exchange, own, 0, relaxed) : 0;
-    if (was == 0)
+    mark *own = find_mark(block, true);
+    uint32_t was = own != NULL ? shared_update(exchange, own, FREED, relaxed) : NEVER_SEEN;
+    if (!stands_for_live(was, block))
         misuse("double free", block);
-    if (size != SIZE_UNKNOWN && was != mark_of(size))
+    if (size != SIZE_UNKNOWN && was != NEVER_SEEN && was != mark_of(size))
         misuse("sized free with the wrong size", block);
 }
 
 /* Only a large block's first unit has a route, so this walks down to the nearest one. */
-void check_not_inside_mapping(const void *address)
+static void check_not_inside_mapping(const void *address)
 {
     size_t reach =
         smaller(relaxed_load(&ledger.mapped_block_bytes) + UNIT_BYTES, (uintptr_t)address);
@@ -112,4 +118,12 @@ void check_not_inside_mapping(const void *address)
             misuse("invalid pointer, inside a block", address);
         return;
     }
+}
+
+void check_may_be_foreign(const void *address)
+{
+    /* Whatever has been mapped there since, another allocator seldom starts a block on a page. */
+    if ((uintptr_t)address % system_page_size() == 0 && read_mark(address) == FREED)
+        misuse("double free", address);
+    check_not_inside_mapping(address);
 }

@@ -1,7 +1,8 @@
 /* NODALLOC_CHECK: a shadow of the heap that knows which blocks are live, and at what size.
  *
  * With it on the fast paths never run, so it costs nothing when it is off. Blocks of the boot arena
- * were handed out before the option was read, and only their addresses are checked. */
+ * may have been handed out before the option was read, so they count as live until they are freed.
+ */
 #pragma once
 
 #include "arenas/page_map.h"
@@ -23,5 +24,5 @@ bool check_mark_live(void *block, size_t size);
 void check_is_live(void *block);
 void check_mark_free(void *block, size_t size);
 
-/* Stops the program if an address with no route lies inside a block that has its own mapping. */
-void check_not_inside_mapping(const void *address);
+/* Stops the program if an address with no route was a block, or lies inside one. */
+void check_may_be_foreign(const void *address);

@@ -139,8 +139,9 @@ static __attribute__((noinline)) void *allocate_plain(size_t size)
 __attribute__((noinline)) void *heap_allocate_slowly(size_t size)
 {
     void *block = NULL;
-    if (size > LARGEST_TABLE_BYTES && size <= LARGEST_CLASS_BYTES &&
-        cache_pop(this_thread.fast, class_of_size(size), (int32_t)(size / BYTES_PER_WORK), &block))
+    size_class class = size > LARGEST_TABLE_BYTES ? class_of_size(size) : LARGE_CLASS;
+    if (class != LARGE_CLASS &&
+        cache_pop(this_thread.fast, class, (int32_t)(size / BYTES_PER_WORK), &block))
         return block;
     return allocate_plain(size);
 }

@@ -19,7 +19,7 @@ static void reject_unless_foreign(void *block)
         system_residency(block, 1) == PAGES_UNMAPPED)
         misuse("double free", block);
     if (check_is_on())
-        check_not_inside_mapping(block);
+        check_may_be_foreign(block);
 }
 
 route ownership_route(void *block)

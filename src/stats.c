@@ -48,6 +48,7 @@ void stats_read_totals(stats_totals *totals)
     for (cache *each = cache_pool_newest(); each != NULL; each = each->next_created)
         cache_measure(each, &totals->cached, &arrays);
     totals->allocated = not_negative(totals->allocated - totals->cached - arrays);
+    totals->mapped_block_bytes = smaller(totals->mapped_block_bytes, totals->allocated);
 }
 
 uint32_t stats_arena_count(void)
