@@ -7,8 +7,6 @@
 #include <sys/prctl.h>
 
 #include "arenas/page_heap.h"
-#undef KIB
-#undef MIB
 #include "tests/faults/hooks.h"
 #include "tests/faults/stamp.h"
 #include "tests/limits/measure.h"
