@@ -11,3 +11,5 @@ add_executable(nodalloc-bench
 target_compile_options(nodalloc-bench PRIVATE ${NODALLOC_NO_BUILTINS})
 target_link_libraries(nodalloc-bench PRIVATE nodalloc_base nodalloc_warnings)
 set_target_properties(nodalloc-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+add_subdirectory(contention)
