@@ -1,0 +1,188 @@
+#include "tests/interleavings/audit.h"
+
+#include "arenas/direct.h"
+#include "arenas/ledger.h"
+#include "src/cache_pool.h"
+#include "src/upkeep.h"
+#include "tests/interleavings/holdings.h"
+#include "tests/interleavings/kernel.h"
+#include "tests/interleavings/moves.h"
+#include "tests/interleavings/rewind.h"
+#include "tests/interleavings/scheduler.h"
+
+enum { MOST_IDS = 1 << 17, MOST_CACHES = 64 };
+
+/* For each record, the last audit that met it on a stack. */
+LASTING uint32_t met_in[MOST_IDS];
+LASTING uint32_t audits;
+
+static size_t sum_over_regions(size_t (*visit)(region *))
+{
+    size_t sum = 0;
+    for (page_heap *heap = &boot_heap; heap != NULL; heap = heap->next) {
+        for (region *each = heap->regions; each != NULL; each = each->next)
+            sum += visit(each);
+    }
+    return sum;
+}
+
+static bool is_offered(region *self, run_kind kind, uint32_t unit)
+{
+    region_word *word = &self->words[unit / WORD_UNITS];
+    uint64_t bits = kind == RUNS_DIRTY ? word->free & word->dirty : word->free;
+    return (bits >> unit % WORD_UNITS & 1) != 0;
+}
+
+static void check_run_is_findable(region *self, run_kind kind, uint32_t unit, uint32_t count)
+{
+    EXPECT(kind != RUNS_DIRTY || self->may_be_dirty, "dirty pages are hidden from the sweep");
+    for (uint32_t node = FIRST_LEAF + unit / WORD_UNITS;; node = (node - 1) / HINT_FAN) {
+        EXPECT(self->hints[kind][node] >= smaller(count, units_of(LONGEST_RUN_BYTES)),
+               "a free run is hidden from the hints");
+        if (node == 0)
+            return;
+    }
+}
+
+static size_t check_hints(region *self)
+{
+    uint32_t end = self->end_word * WORD_UNITS;
+    for (run_kind kind = 0; kind < RUN_KINDS; kind++) {
+        for (uint32_t unit = self->first_word * WORD_UNITS; unit < end; unit++) {
+            uint32_t first = unit;
+            while (unit < end && is_offered(self, kind, unit))
+                unit++;
+            if (unit != first)
+                check_run_is_findable(self, kind, first, unit - first);
+        }
+    }
+    return 0;
+}
+
+static bool word_is_mapped(region *self, uint32_t word)
+{
+    return (*region_chunk_flags(self, word * WORD_UNITS) & CHUNK_MAPPED) != 0;
+}
+
+static size_t check_all_is_free(region *self)
+{
+    for (uint32_t word = self->first_word; word < self->end_word; word++) {
+        bool mapped = word_is_mapped(self, word);
+        EXPECT(self->words[word].free == (mapped ? UINT64_MAX : 0),
+               mapped ? "pages are lost" : "pages are offered that are not mapped");
+        EXPECT(self->words[word].dirty == 0, "free pages escape a purge");
+        if (!mapped)
+            continue;
+        _Atomic route *routes = &page_map_leaf_of(self->base)->routes[word * WORD_UNITS];
+        for (uint32_t unit = 0; unit < WORD_UNITS; unit++)
+            EXPECT(routes[unit] == 0, "free pages are still in the page map");
+    }
+    return 0;
+}
+
+static size_t bytes_in_use(region *self)
+{
+    size_t bytes = 0;
+    for (uint32_t word = self->first_word; word < self->end_word; word++) {
+        uint64_t in_use = self->words[word].dirty & ~self->words[word].free;
+        if (word_is_mapped(self, word))
+            bytes += bytes_of((uint32_t)__builtin_popcountll(in_use));
+    }
+    return bytes;
+}
+
+static uint32_t meet_records(tagged_stack *stack)
+{
+    uint32_t count = 0;
+    for (uint32_t id = (uint32_t)stack->head; id != 0; count++) {
+        EXPECT(id < MOST_IDS, "the metadata grows without bound");
+        EXPECT(met_in[id] != audits, "a record is on a stack twice");
+        met_in[id] = audits;
+        id = ((stack_entry *)metadata_at(id))->next;
+    }
+    return count;
+}
+
+static void check_records(void)
+{
+    audits++;
+    uint64_t blocks = 0;
+    uint64_t superblocks = 0;
+    for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
+        arena *each = arena_at(number);
+        if (each == NULL)
+            continue;
+        meet_records(&each->descriptors);
+        EXPECT(each->large_bytes == 0 && each->pool.parked_count == 0 && each->pool.threads == 0,
+               "an arena's counts are wrong");
+        for (arena_class *own = each->classes; own <= &each->classes[LAST_CLASS]; own++) {
+            meet_records(&own->partial);
+            EXPECT(meet_records(&own->batches.spare) == own->batches.made, "a batch is lost");
+            blocks += own->blocks_filled - own->blocks_flushed;
+            superblocks += own->superblocks;
+        }
+    }
+    EXPECT(blocks == 0 && superblocks == 0, "blocks are lost");
+    const uint32_t *ids = NULL;
+    for (size_t i = holdings_descriptors(&ids); i-- > 0;)
+        EXPECT(ids[i] < MOST_IDS && met_in[ids[i]] == audits, "a descriptor is lost");
+}
+
+/* Takes as many caches as were ever made, and empties them: the baseline's spares keep their
+ * arrays. Returns whether that made no new one. */
+static bool empty_spare_caches(void)
+{
+    cache *newest = cache_pool_newest();
+    cache *taken[MOST_CACHES];
+    size_t count = 0;
+    for (cache *each = newest; each != NULL; each = each->next_created) {
+        EXPECT(count < MOST_CACHES, "the caches grow without bound");
+        taken[count] = cache_pool_take(&boot_arena);
+        for (size_t i = 0; i < count; i++)
+            EXPECT(taken[i] != taken[count], "a cache is handed out twice");
+        cache_reset(taken[count++]);
+    }
+    return cache_pool_newest() == newest;
+}
+
+static void free_holdings(void)
+{
+    for (void *block = holdings_any(); block != NULL; block = holdings_any())
+        give_block(block);
+}
+
+void audit_heap(void)
+{
+    sum_over_regions(check_hints);
+    free_holdings();
+    upkeep_purge(NULL);
+    EXPECT(empty_spare_caches(), "a cache is lost");
+    sum_over_regions(check_all_is_free);
+    check_records();
+    EXPECT(kernel_all_is_zero(), "free pages pass for zero, and are not");
+    page_heaps_unmap_free();
+    EXPECT(kernel_mapped_bytes(false) == 0, "a mapping is lost");
+    EXPECT(kernel_mapped_bytes(true) == ledger.mapped, "the ledger differs from the kernel");
+}
+
+static size_t stranded_memory(void)
+{
+    free_holdings();
+    upkeep_purge(NULL);
+    return sum_over_regions(bytes_in_use) + kernel_bytes_of_own_mappings();
+}
+
+stranding audit_stranding(void)
+{
+    size_t first = stranded_memory();
+    for (uint32_t cpu = 0; cpu < CPU_COUNT; cpu++) {
+        pile blocks = {0};
+        take_blocks(arena_of_cpu(cpu), class_with_blocks(FEW_BLOCKS), FEW_BLOCKS, &blocks);
+        take_large(arena_of_cpu(cpu), UNIT_BYTES, LARGE_ZEROED);
+    }
+    EXPECT(stranded_memory() <= first, "a stopped thread strands more as the others go on");
+    empty_spare_caches();
+    size_t memory = stranded_memory();
+    page_heaps_unmap_free();
+    return (stranding){memory, kernel_mapped_bytes(false)};
+}
