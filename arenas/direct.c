@@ -1,6 +1,7 @@
 #include "arenas/direct.h"
 
 #include "arenas/large.h"
+#include "arenas/system.h"
 
 void *direct_allocate(arena *home, size_t size)
 {
@@ -10,6 +11,14 @@ void *direct_allocate(arena *home, size_t size)
     void *block = NULL;
     arena_fill(home, class, &block, 1);
     return block;
+}
+
+size_t direct_usable_size(size_t size)
+{
+    size_class class = class_of_size(size);
+    if (class != LARGE_CLASS)
+        return class_shapes[class].size;
+    return round_up(size, EXTENDED ? UNIT_BYTES : system_page_size());
 }
 
 void direct_free(arena *from, void *block)

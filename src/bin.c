@@ -38,11 +38,11 @@ void bin_flush_oldest(cache *self, size_t index, size_t count)
     bin_set_count(self, index, kept);
 }
 
-/* A power of two, which the array's own class holds exactly. */
+/* With one slot more below the first, which malloc reads when it takes the last block. */
 static size_t array_bytes_for(uint32_t capacity)
 {
-    size_t bytes = larger(capacity * sizeof(void *), SMALLEST_ARRAY_BYTES);
-    return capacity != 0 ? (size_t)2 << highest_bit(bytes - 1) : 0;
+    size_t bytes = larger((capacity + 1) * sizeof(void *), SMALLEST_ARRAY_BYTES);
+    return capacity != 0 ? direct_usable_size(bytes) : 0;
 }
 
 /* The blocks fit the new array. False if there is no memory for it. */
@@ -56,8 +56,9 @@ static bool replace_array(cache *self, size_t index, size_t bytes)
     if (slots == NULL && bytes != 0)
         return false;
 
-    void **top = slots;
+    void **top = NULL;
     if (slots != NULL) {
+        *slots++ = NULL;
         size_t count = bin_count(self, index);
         if (count != 0)
             memcpy(slots, old, count * sizeof *slots);
@@ -69,7 +70,7 @@ static bool replace_array(cache *self, size_t index, size_t bytes)
     relaxed_store(&own->slots, slots);
     relaxed_store(&own->array_bytes, (uint32_t)bytes);
     if (old != NULL)
-        direct_free(self->arena, old);
+        direct_free(self->arena, old - 1);
     return true;
 }
 

@@ -51,6 +51,7 @@ typedef struct cache {
     cache_account account;
 
     _Atomic(void **) top[BIN_LIMIT];
+    void *newest[BIN_LIMIT]; /* a copy of top[-1], so that malloc's result is one load away */
     void **floor[BIN_LIMIT];
     void **limit[BIN_LIMIT];
     bin bins[BIN_LIMIT];
@@ -80,8 +81,12 @@ static inline bool cache_pop(cache *self, size_t class, int32_t work, void **blo
     if (unlikely(top == self->floor[class]) || unlikely(cache_count_down(self, work)))
         return false;
     keep_apart(class);
-    fast_store(&self->top[class], top - 1);
-    *block = top[-1];
+    fast_store(&self->top[class], fast_load(&self->top[class]) - 1);
+    keep_apart(class);
+    void *next = top[-2];
+    *block = self->newest[class];
+    keep_apart(class);
+    self->newest[class] = next;
     return true;
 }
 
@@ -91,9 +96,11 @@ static inline bool cache_push(cache *self, size_t index, void *block)
     keep_apart(index);
     if (unlikely(top == self->limit[index]))
         return false;
+    keep_apart(index);
+    self->newest[index] = block;
     *top = block;
     keep_apart(index);
-    fast_store(&self->top[index], top + 1);
+    fast_store(&self->top[index], fast_load(&self->top[index]) + 1);
     return true;
 }
 
