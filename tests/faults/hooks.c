@@ -7,7 +7,8 @@
 system_call_hook *volatile on_system_call;
 step_hook *volatile on_step;
 
-void atomic_step(const volatile void *address, step_kind kind)
+/* In parentheses, since a build without that hook has a macro of this name. */
+void(atomic_step)(const volatile void *address, step_kind kind)
 {
     static _Thread_local bool inside;
     step_hook *hook = on_step;
