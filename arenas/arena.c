@@ -100,7 +100,7 @@ size_t arena_fill(arena *self, size_class class, void **blocks, size_t want)
     return count;
 }
 
-static size_t take_back(arena *home, size_class class, void **blocks, size_t count, flush_kind kind)
+static void take_back(arena *home, size_class class, void **blocks, size_t count, flush_kind kind)
 {
     /* With no delay, pages are to go as soon as their blocks are free. */
     bool may_store = EXTENDED && kind == FLUSH_TO_STORE && relaxed_load(&policy.purge_delay) != 0;
@@ -110,7 +110,8 @@ static size_t take_back(arena *home, size_class class, void **blocks, size_t cou
             break;
         count -= length;
     }
-    return count != 0 ? superblock_flush(class, blocks, count) : 0;
+    if (count != 0)
+        superblock_flush(class, blocks, count);
 }
 
 static void count_flush(arena *self, size_class class, size_t count)
@@ -119,10 +120,10 @@ static void count_flush(arena *self, size_class class, size_t count)
     counter_add(&self->classes[class].blocks_flushed, count);
 }
 
-size_t arena_flush(arena *self, size_class class, void **blocks, size_t count, flush_kind kind)
+void arena_flush(arena *self, size_class class, void **blocks, size_t count, flush_kind kind)
 {
     count_flush(self, class, count);
-    return take_back(self, class, blocks, count, kind);
+    take_back(self, class, blocks, count, kind);
 }
 
 /* Moves the blocks of the first one's home to the front; without `search`, only counts those that
@@ -142,10 +143,9 @@ static size_t gather_home(void **blocks, size_t count, route first, bool search)
     return gathered;
 }
 
-size_t arena_send_home(arena *self, size_class class, void **blocks, size_t count, flush_kind kind)
+void arena_send_home(arena *self, size_class class, void **blocks, size_t count, flush_kind kind)
 {
     count_flush(self, class, count);
-    size_t runs = 0;
     for (uint32_t homes = 0; count != 0; homes++) {
         route first = page_map_route(blocks[0]);
         size_t length = gather_home(blocks, count, first, homes < HOMES_PER_FLUSH);
@@ -155,11 +155,21 @@ size_t arena_send_home(arena *self, size_class class, void **blocks, size_t coun
         /* A few blocks would take up a whole batch's place. */
         bool worth_storing =
             home != NULL && length >= class_shapes[class].batch / (2U * HOMES_PER_FLUSH);
-        runs += take_back(home, class, blocks, length, worth_storing ? kind : FLUSH_TO_ANCHORS);
+        take_back(home, class, blocks, length, worth_storing ? kind : FLUSH_TO_ANCHORS);
         blocks += length;
         count -= length;
     }
-    return runs;
+}
+
+void arena_return_block(arena *self, void *block)
+{
+    descriptor *superblock = descriptor_of_live(block);
+    size_class class = superblock->class;
+    arena *home = descriptor_home(superblock);
+    count_flush(self, class, 1);
+    if (home != self)
+        counter_add(&home->classes[class].remote_frees, 1);
+    superblock_flush_one(superblock, block);
 }
 
 void arena_drain(arena *self, bool all)

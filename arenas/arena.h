@@ -56,10 +56,12 @@ typedef enum {
     FLUSH_TO_ANCHORS,
 } flush_kind;
 
-/* Take back blocks from a thread of `self`: its own, or those of any homes, which are reordered.
- * They return how many runs went to anchors. */
-size_t arena_flush(arena *self, size_class class, void **blocks, size_t count, flush_kind kind);
-size_t arena_send_home(arena *self, size_class class, void **blocks, size_t count, flush_kind kind);
+/* Take back blocks from a thread of `self`: its own, or those of any homes, which are reordered. */
+void arena_flush(arena *self, size_class class, void **blocks, size_t count, flush_kind kind);
+void arena_send_home(arena *self, size_class class, void **blocks, size_t count, flush_kind kind);
+
+/* The same for one block of any class and home, straight to its anchor. */
+void arena_return_block(arena *self, void *block);
 
 /* Drains the batch stores: all, or those that have not run dry since the last call. */
 void arena_drain(arena *self, bool all);

@@ -5,6 +5,7 @@
  * from a stack. */
 #pragma once
 
+#include "arenas/misuse.h"
 #include "arenas/region.h"
 #include "arenas/tagged_stack.h"
 #include "topology/topology.h"
@@ -29,6 +30,15 @@ static inline arena *descriptor_home(descriptor *self)
 {
     /* Acquire: pairs with an adoption. */
     return shared_load(&self->home, acquire);
+}
+
+/* For a block that has waited in a cache. If it was there twice, its superblock may be gone. */
+static inline descriptor *descriptor_of_live(const void *block)
+{
+    uint32_t id = page_map_descriptor(block);
+    if (unlikely(id == 0))
+        misuse("double free", block);
+    return metadata_at(id);
 }
 
 /* For an address that has a route. */

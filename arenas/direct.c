@@ -23,9 +23,8 @@ size_t direct_usable_size(size_t size)
 
 void direct_free(arena *from, void *block)
 {
-    size_class class = route_class(page_map_route(block));
-    if (class == LARGE_CLASS)
+    if (route_class(page_map_route(block)) == LARGE_CLASS)
         large_free(descriptor_of(block));
     else
-        arena_send_home(from, class, &block, 1, FLUSH_TO_ANCHORS);
+        arena_return_block(from, block);
 }

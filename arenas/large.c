@@ -57,12 +57,13 @@ static void size_mapped_pages(page_source *source, page_run pages, large_kind ki
         return;
     }
     page_use use = kind == LARGE_ZEROED ? USE_ZEROED_BLOCK : USE_LARGE_BLOCKS;
-    huge_choice choice =
-        huge_pages_choose(&source->evidence, use, pages.size, relaxed_load(&source->grown));
+    huge_choice choice = huge_pages_choose(page_source_evidence(source, use), use, pages.size,
+                                           relaxed_load(&source->grown));
     system_advise_huge(pages.start, pages.size, choice != HUGE_NONE);
     /* Away from the ends and the middle, which a program may touch and nothing else. */
     if (choice != HUGE_ALL)
-        huge_pages_set_probe(&source->evidence, pages.start + pages.size / 3, pages.size / 3);
+        huge_pages_set_probe(page_source_evidence(source, use), pages.start + pages.size / 3,
+                             pages.size / 3);
 }
 
 /* Where first touch decides the node, used pages would lie wherever their last user left them. */
@@ -103,13 +104,24 @@ static bool take_mapping(arena *home, size_t size, size_t alignment, large_kind 
     return true;
 }
 
-/* Clearing pages that were never touched would make a sparse table resident. */
-static void clear(char *start, size_t size)
+/* A dense answer stands until the arena grows, so that a warm program makes no system call. */
+static bool looks_sparse(page_source *source, const char *start, size_t size)
 {
-    size_t page = system_page_size();
-    bool aligned = ((uintptr_t)start | size) % page == 0;
-    if (size < SPARSE_TABLE_BYTES || !aligned ||
-        system_residency(start + size / 3, size / 3) == PAGES_DENSE || !system_discard(start, size))
+    uint64_t grown = relaxed_load(&source->grown) + 1;
+    if (relaxed_load(&source->cleared_at) == grown)
+        return false;
+    if (system_residency(start + size / 3, size / 3) != PAGES_DENSE)
+        return true;
+    relaxed_store(&source->cleared_at, grown);
+    return false;
+}
+
+/* Clearing pages that were never touched would make a sparse table resident. */
+static void clear(page_source *source, char *start, size_t size)
+{
+    bool whole_pages = ((uintptr_t)start | size) % system_page_size() == 0;
+    if (size < SPARSE_TABLE_BYTES || !whole_pages || !looks_sparse(source, start, size) ||
+        !system_discard(start, size))
         memset(start, 0, size);
 }
 
@@ -124,7 +136,7 @@ static bool take_run(arena *home, size_t size, size_t alignment, large_kind kind
         !page_source_take_any(&home->pages, &request, pages))
         return false;
     if (kind == LARGE_ZEROED)
-        clear(pages->start, request.dirty_bytes);
+        clear(&home->pages, pages->start, request.dirty_bytes);
     return true;
 }
 
@@ -168,8 +180,8 @@ void large_free(descriptor *block)
         page_source_give(&home->pages, pages);
         return;
     }
-    if (EXTENDED)
-        huge_pages_before_unmap(&home->pages.evidence, pages.start, pages.size);
+    for (page_use use = USE_LARGE_BLOCKS; EXTENDED && use <= USE_ZEROED_BLOCK; use++)
+        huge_pages_before_unmap(page_source_evidence(&home->pages, use), pages.start, pages.size);
     page_heap *heap = home->pages.heap;
     if (pages.size <= LONGEST_RUN_BYTES || !may_reuse_mappings(heap) ||
         !spare_mappings_keep(&heap->spares, pages, clock_now()))

@@ -179,15 +179,15 @@ static void size_pages(page_source *self, huge_choice choice, page_use use, page
     }
     if (use == USE_SMALL_BLOCKS || fresh.size == 0)
         return;
-    huge_pages_set_probe(&self->evidence, fresh.start, fresh.size);
+    huge_pages_set_probe(page_source_evidence(self, use), fresh.start, fresh.size);
     if (choice == HUGE_PAST_PROBE && fresh.size > SAMPLE_BYTES)
         make_huge(self, part_of(fresh, SAMPLE_BYTES, fresh.size));
 }
 
 bool page_source_take_any(page_source *self, page_request *request, page_run *run)
 {
-    huge_choice choice =
-        huge_pages_choose(&self->evidence, request->use, request->size, relaxed_load(&self->grown));
+    huge_choice choice = huge_pages_choose(page_source_evidence(self, request->use), request->use,
+                                           request->size, relaxed_load(&self->grown));
     /* A search comes up empty after a growth only if other threads took the pages. */
     for (;;) {
         if (choice == HUGE_ALL && suits_reserve(request) && open_reserve(self, request, run))
@@ -213,8 +213,9 @@ bool page_source_extend(page_source *self, page_run *run, size_t size)
     if (!region_claim(run->region, unit, units_of(more.size)) || !occupy(self, more, &dirty_bytes))
         return false;
     if (dirty_bytes < more.size) {
-        huge_choice choice = huge_pages_choose(&self->evidence, USE_LARGE_BLOCKS, more.size,
-                                               relaxed_load(&self->grown));
+        huge_choice choice =
+            huge_pages_choose(page_source_evidence(self, USE_LARGE_BLOCKS), USE_LARGE_BLOCKS,
+                              more.size, relaxed_load(&self->grown));
         size_pages(self, choice, USE_LARGE_BLOCKS, more, dirty_bytes);
     }
     run->size = size;

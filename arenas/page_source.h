@@ -12,7 +12,8 @@ typedef struct {
     _Atomic uint64_t reserve;
     _Atomic uint64_t cursor; /* region id:32 | word:32, where it last took or gave pages */
     counter grown;           /* all the clean bytes that it has taken */
-    density_evidence evidence;
+    density_evidence evidence[2];
+    _Atomic uint64_t cleared_at; /* `grown` + 1, when calloc last found used pages to be resident */
 } page_source;
 
 typedef struct {
@@ -21,6 +22,12 @@ typedef struct {
     page_use use;
     size_t dirty_bytes; /* set by a take: past these, the run is known to be zero */
 } page_request;
+
+/* What a program does with calloc's blocks says little of its others. */
+static inline density_evidence *page_source_evidence(page_source *self, page_use use)
+{
+    return &self->evidence[use == USE_ZEROED_BLOCK];
+}
 
 /* Takes pages that are resident already, if there are any that fit. */
 bool page_source_take_dirty(page_source *self, page_request *request, page_run *run);

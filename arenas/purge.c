@@ -127,9 +127,16 @@ static uint32_t lowest_chunk_bit(chunk_bits bits)
     return bits != 0 ? WORD_UNITS + lowest_bit((uint64_t)(bits >> WORD_UNITS)) : CHUNK_UNITS;
 }
 
+/* One dirty unit makes all of its system page resident. */
 static uint64_t idle_bits(region_word *word)
 {
-    return shared_load(&word->free, seq_cst) & relaxed_load(&word->dirty);
+    uint64_t free = shared_load(&word->free, seq_cst);
+    uint64_t dirty = relaxed_load(&word->dirty);
+    for (uint32_t span = 1; span < units_of(system_page_size()); span *= 2) {
+        uint64_t lower_halves = UINT64_MAX / (((uint64_t)1 << span) + 1);
+        dirty |= (dirty & lower_halves) << span | (dirty >> span & lower_halves);
+    }
+    return free & dirty;
 }
 
 static void purge_units(sweep *self, region *where, uint32_t unit, uint32_t count)

@@ -341,6 +341,21 @@ static size_t flush_run(descriptor *superblock, void *const *blocks, size_t coun
     return done;
 }
 
+void superblock_flush_one(descriptor *superblock, void *block)
+{
+    free_list list = empty_list(superblock);
+    uint32_t index = class_block_index(list.shape, (size_t)((char *)block - list.start));
+    if (unlikely(index >= list.shape->blocks || block != block_at(&list, index)))
+        misuse("invalid pointer, inside a block", block);
+    if (list.shape->blocks == 1) {
+        release_whole(superblock);
+        return;
+    }
+    list.count = 1;
+    list_add(&list, index / GROUP_BLOCKS, (uint64_t)1 << index % GROUP_BLOCKS);
+    return_list(superblock, &list);
+}
+
 static bool in_same_unit(const void *a, const void *b)
 {
     return ((uintptr_t)a ^ (uintptr_t)b) < UNIT_BYTES;
@@ -359,9 +374,8 @@ size_t superblock_flush(size_class class, void *const *blocks, size_t count)
                 __builtin_prefetch(metadata_at(page_map_descriptor(blocks[fetched])), 1);
             }
         }
-        uint32_t id = page_map_descriptor(blocks[done]);
-        descriptor *superblock = metadata_at(id);
-        if (id == 0 || superblock->class != class)
+        descriptor *superblock = descriptor_of_live(blocks[done]);
+        if (superblock->class != class)
             misuse("double free", blocks[done]);
         done += flush_run(superblock, blocks + done, count - done);
     }

@@ -27,3 +27,6 @@ size_t superblock_create(arena *self, size_class class, page_run pages, void **b
 /* Returns blocks to their anchors, with one CAS for each run from one superblock. Gives the number
  * of runs. */
 size_t superblock_flush(size_class class, void *const *blocks, size_t count);
+
+/* The same for one block. */
+void superblock_flush_one(descriptor *superblock, void *block);

@@ -6,20 +6,21 @@
 
 enum { SMALLEST_ARRAY_BYTES = 128 };
 
-static size_t flush(cache *self, size_t index, void **blocks, size_t count, flush_kind kind)
+static void flush(cache *self, size_t index, void **blocks, size_t count, flush_kind kind)
 {
-    size_class class = index % CLASS_LIMIT;
-    return index < OUTBOUND ? arena_flush(self->arena, class, blocks, count, kind)
-                            : arena_send_home(self->arena, class, blocks, count, kind);
+    if (index < OUTBOUND)
+        arena_flush(self->arena, (size_class)index, blocks, count, kind);
+    else
+        arena_send_home(self->arena, index % CLASS_LIMIT, blocks, count, kind);
 }
 
-size_t bin_flush_newest(cache *self, size_t index, size_t count, flush_kind kind)
+void bin_flush_newest(cache *self, size_t index, size_t count, flush_kind kind)
 {
     if (count == 0)
-        return 0;
+        return;
     size_t kept = bin_count(self, index) - count;
     bin_set_count(self, index, kept);
-    return flush(self, index, bin_slots(self, index) + kept, count, kind);
+    flush(self, index, bin_slots(self, index) + kept, count, kind);
 }
 
 void bin_flush_oldest(cache *self, size_t index, size_t count)

@@ -48,8 +48,8 @@ static inline size_t bin_bytes(cache *self, size_t index)
            relaxed_load(&self->bins[index].array_bytes);
 }
 
-/* Flushes the newest or the oldest `count` blocks. Returns how many runs went to anchors. */
-size_t bin_flush_newest(cache *self, size_t index, size_t count, flush_kind kind);
+/* Flushes the newest or the oldest `count` blocks. */
+void bin_flush_newest(cache *self, size_t index, size_t count, flush_kind kind);
 void bin_flush_oldest(cache *self, size_t index, size_t count);
 
 /* Says which limit refused, if one did. Without memory for an array the bin stays as it is. */

@@ -3,42 +3,56 @@
 #include "arenas/misuse.h"
 #include "src/bin.h"
 #include "src/settings.h"
+#include "src/shedding.h"
 
-enum { REFUSALS_PER_SEARCH = 64, RECENT_BLOCKS = 4 };
+enum {
+    REFUSALS_PER_SEARCH = 64,
+    FEW_BLOCKS = 4,
+    RECENT_BLOCKS = 4,
+    WORK_SHIFT = 17,
+    PLACED_WORK_SHIFT = 12
+};
 
 static bool adaptive(void)
 {
     return EXTENDED && setting(OPTION_CACHE_ADAPTIVE) != 0;
 }
 
-static size_t largest_bin(cache *self)
+/* Of the bins other than `spared`; 0 if they are all empty. */
+static size_t largest_bin(cache *self, size_t spared)
 {
     size_t largest = 0;
+    size_t most = 0;
     for (size_t index = 1; index < BIN_LIMIT; index++) {
-        if (bin_bytes(self, index) > bin_bytes(self, largest))
+        if (bin_capacity(self, index) != 0 && index != spared && bin_bytes(self, index) > most) {
             largest = index;
+            most = bin_bytes(self, index);
+        }
     }
     return largest;
 }
 
-/* Or the classes that came first would keep all of a small cache. */
-static bool make_room(cache *self, size_t bytes)
+/* Or the classes that came first would keep all of a small cache. A bin takes room from a larger
+ * one, and for its first few blocks from any. */
+static bool make_room(cache *self, size_t index, uint32_t capacity)
 {
-    if (self->refusals++ % REFUSALS_PER_SEARCH != 0)
+    size_t bytes = (size_t)capacity * bin_shape(index)->size;
+    size_t victim = largest_bin(self, index);
+    bool modest = capacity <= FEW_BLOCKS && self->account.charged <= CACHE_FLOOR_BYTES &&
+                  2 * bytes <= budget_allowance(&self->account);
+    if (victim == 0 || (bin_bytes(self, victim) < bytes && !modest))
         return false;
-    size_t largest = largest_bin(self);
-    if ((size_t)bin_capacity(self, largest) * bin_shape(largest)->size < bytes)
-        return false;
-    bin_shrink(self, largest, bin_capacity(self, largest) / 2);
-    self->refusals = 0;
+    bin_shrink(self, victim, bin_capacity(self, victim) / 2);
     return true;
 }
 
 static bool grow(cache *self, size_t index, uint32_t capacity)
 {
     charge_result result = bin_grow(self, index, capacity);
-    if (result != CHARGED && make_room(self, (size_t)capacity * bin_shape(index)->size))
-        result = bin_grow(self, index, capacity);
+    if (result != CHARGED && self->refusals++ % REFUSALS_PER_SEARCH == 0) {
+        while (result != CHARGED && make_room(self, index, capacity))
+            result = bin_grow(self, index, capacity);
+    }
     arena_pool *pool = &self->arena->pool;
     if (result != CHARGED)
         counter_add(result == OVER_CACHE_MAX ? &pool->cache_max_hits : &pool->cache_total_hits, 1);
@@ -82,6 +96,7 @@ void *cache_take(cache *self, size_class class)
     size_t count = bin_count(self, class);
     if (count == 0) {
         size_t want = blocks_to_fill(self, class);
+        shedding_note_miss(self);
         if (want <= 1) {
             void *block = NULL;
             arena_fill(self->arena, class, &block, 1);
@@ -111,52 +126,23 @@ static bool is_full(cache *self, size_t index)
     return bin_count(self, index) == bin_capacity(self, index);
 }
 
-/* Scattered blocks would pin as much in the batch store as here, and be of less use to a fill than
- * blocks in the order of their addresses. */
-static flush_kind flush_kind_for(cache *self, size_t index)
-{
-    return self->bins[index].history.scattered ? FLUSH_TO_ANCHORS : FLUSH_TO_STORE;
-}
-
-/* Each of these three returns whether the program seems to be freeing much. */
-
-static bool make_space_outbound(cache *self, size_t index)
-{
-    bin_history *history = &self->bins[index].history;
-    resize(self, index, sizing_outbound(history, bin_shape(index), bin_capacity(self, index)));
-    size_t count = bin_count(self, index);
-    if (count == 0 || !is_full(self, index))
-        return false;
-    size_t runs = bin_flush_newest(self, index, count, flush_kind_for(self, index));
-    sizing_note_flush(history, count, runs);
-    return runs != 0;
-}
-
-static bool make_space_fixed(cache *self, size_t index)
-{
-    size_fixed_bin(self, index);
-    return is_full(self, index) &&
-           bin_flush_newest(self, index, bin_count(self, index), FLUSH_TO_STORE) != 0;
-}
-
-static bool make_space_adaptively(cache *self, size_t index)
+/* Resizes a full bin, and flushes it if it is full still. Returns how many blocks it flushed. */
+static size_t make_space(cache *self, size_t index, bool adapts)
 {
     const class_shape *shape = bin_shape(index);
-    bin_history *history = &self->bins[index].history;
-    resize(self, index, sizing_on_overflow(history, shape, bin_capacity(self, index)));
-    bool draining = sizing_is_draining(history, shape);
     uint32_t capacity = bin_capacity(self, index);
+    if (index >= OUTBOUND)
+        resize(self, index, sizing_outbound(shape, capacity));
+    else if (adapts)
+        resize(self, index, sizing_on_overflow(&self->bins[index].history, shape, capacity));
+    else
+        size_fixed_bin(self, index);
+    capacity = bin_capacity(self, index);
     if (capacity == 0 || !is_full(self, index))
-        return draining;
-
-    bool was_scattered = history->scattered;
-    size_t count = was_scattered ? capacity : sizing_transfer(shape, capacity);
-    size_t runs = bin_flush_newest(self, index, count, flush_kind_for(self, index));
-    if (draining)
-        sizing_note_flush(history, count, runs);
-    if (history->scattered && !was_scattered)
-        batch_store_drain(&self->arena->classes[index].batches, (size_class)index);
-    return draining;
+        return 0;
+    size_t count = adapts && index < OUTBOUND ? sizing_transfer(shape, capacity) : capacity;
+    bin_flush_newest(self, index, count, FLUSH_TO_STORE);
+    return count;
 }
 
 /* Off the fast path this costs next to nothing, and the second of two frees often comes here. */
@@ -169,27 +155,29 @@ static void reject_recent_duplicate(cache *self, size_t index, void *block)
     }
 }
 
-bool cache_put(cache *self, size_t index, void *block)
+size_t cache_put(cache *self, size_t index, void *block)
 {
     reject_recent_duplicate(self, index, block);
-    bool freeing_much = false;
+    size_t size = bin_shape(index)->size;
+    size_t flushed = 0;
     if (is_full(self, index)) {
-        freeing_much = index >= OUTBOUND ? make_space_outbound(self, index)
-                       : adaptive()      ? make_space_adaptively(self, index)
-                                         : make_space_fixed(self, index);
+        bool adapts = adaptive();
+        size_t shed = adapts ? shedding_take(self, index, block) : 0;
+        if (shed != 0)
+            return shed;
+        flushed = make_space(self, index, adapts);
     }
     uint32_t capacity = bin_capacity(self, index);
     if (capacity == 0) {
-        size_t runs = arena_send_home(self->arena, index % CLASS_LIMIT, &block, 1,
-                                      flush_kind_for(self, index));
-        return freeing_much || (runs != 0 && index >= OUTBOUND);
+        arena_send_home(self->arena, index % CLASS_LIMIT, &block, 1, FLUSH_TO_STORE);
+        return size;
     }
     size_t count = bin_count(self, index);
     if (self->limit[index] == relaxed_load(&self->top[index]))
         self->limit[index] += smaller(capacity - count, widening(self, index));
     bin_slots(self, index)[count] = block;
     bin_set_count(self, index, count + 1);
-    return freeing_much;
+    return flushed * size;
 }
 
 static void collect_bin(cache *self, size_t index)
@@ -209,12 +197,13 @@ static void collect_bin(cache *self, size_t index)
 
 void cache_collect(cache *self)
 {
+    shedding_flush(self);
     for (size_t index = 1; index < BIN_LIMIT; index++) {
         if (bin_capacity(self, index) != 0)
             collect_bin(self, index);
     }
     for (size_t allowance = budget_allowance(&self->account); self->account.charged > allowance;) {
-        size_t largest = largest_bin(self);
+        size_t largest = largest_bin(self, 0);
         bin_shrink(self, largest, bin_capacity(self, largest) / 2);
     }
     budget_settle(&self->account);
@@ -222,6 +211,7 @@ void cache_collect(cache *self)
 
 static void flush_bins(cache *self, size_t first)
 {
+    shedding_flush(self);
     for (size_t index = first; index < BIN_LIMIT; index++) {
         if (relaxed_load(&self->top[index]) != bin_slots(self, index))
             bin_flush_newest(self, index, bin_count(self, index), FLUSH_TO_ANCHORS);
@@ -240,10 +230,12 @@ void cache_flush(cache *self)
 
 void cache_reset(cache *self)
 {
+    shedding_flush(self);
     for (size_t index = 1; index < BIN_LIMIT; index++) {
         bin_shrink(self, index, 0);
         self->bins[index].history = (bin_history){0};
     }
+    shedding_note_miss(self);
     budget_settle(&self->account);
 }
 
@@ -251,11 +243,15 @@ void cache_bind(cache *self, arena *home)
 {
     self->arena = home;
     self->home = route_of(home->number, 0);
+    /* Where nodes differ, a few large blocks are as much reason to look at the CPU as many small.
+     */
+    self->pulse.work_shift = home->pages.heap != &boot_heap ? PLACED_WORK_SHIFT : WORK_SHIFT;
     self->pulse.grown = relaxed_load(&home->pages.grown);
 }
 
 void cache_measure(cache *self, uint64_t *blocks, uint64_t *arrays)
 {
+    *blocks += relaxed_load(&self->shedding.queued_bytes);
     for (size_t index = 1; index < BIN_LIMIT; index++) {
         /* The top and the slots may be of different arrays. */
         uint32_t count = bin_count(self, index);

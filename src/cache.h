@@ -32,15 +32,30 @@ typedef struct {
 typedef struct {
     uint64_t beat_at, collected_at;
     uint64_t grown; /* the arena's count at the last collection */
+    size_t freed;   /* bytes that have left the cache since the last hurry */
     _Atomic uint32_t period;
+    uint32_t work_shift; /* a block of 1 << work_shift bytes counts as one more call */
 } pulse;
 
 /* What migration.c remembers. */
 typedef struct {
     uint64_t moved_at, moved_before, away_since;
     uint32_t work_away;
-    bool crowded; /* another thread has worked in its arena since it has been away */
+    bool crowded;  /* another thread has worked in its arena since it has been away */
+    bool off_node; /* where work_away was done */
 } whereabouts;
+
+enum { SHEDDING_QUEUE = 16 };
+
+/* What shedding.c remembers. */
+typedef struct {
+    size_t overflowed, threshold;               /* in bytes, since the last miss */
+    uint64_t closed[BIN_LIMIT / CLASS_LIMIT];   /* a bit for each bin */
+    uint64_t queueing[BIN_LIMIT / CLASS_LIMIT]; /* those of them whose blocks join the queue */
+    uint32_t passed, queued;
+    _Atomic uint32_t queued_bytes;
+    void *queue[SHEDDING_QUEUE];
+} shedding;
 
 typedef struct cache {
     stack_entry entry;
@@ -55,6 +70,7 @@ typedef struct cache {
     void **floor[BIN_LIMIT];
     void **limit[BIN_LIMIT];
     bin bins[BIN_LIMIT];
+    shedding shedding;
     pulse pulse;
     whereabouts whereabouts;
 
@@ -114,10 +130,10 @@ static inline size_t cache_bin_for(const cache *self, route where)
     return OUTBOUND + index % CLASS_LIMIT;
 }
 
-/* The slow paths. cache_take returns NULL if there is no memory. cache_put returns whether the
- * program seems to be freeing much more than it allocates. */
+/* The slow paths. cache_take returns NULL if there is no memory. cache_put returns about how many
+ * bytes left the cache. */
 void *cache_take(cache *self, size_class class);
-bool cache_put(cache *self, size_t index, void *block);
+size_t cache_put(cache *self, size_t index, void *block);
 
 /* Gives back what has lain unused since the last collection, and what is over the limits. */
 void cache_collect(cache *self);

@@ -56,6 +56,11 @@ static void make_spare(cache *self)
     stack_push(&spares, &self->entry);
 }
 
+bool cache_pool_is_empty(arena *home)
+{
+    return stack_peek(&home->pool.parked) == NULL && stack_peek(&spares) == NULL;
+}
+
 cache *cache_pool_take(arena *home)
 {
     cache *self = unpark(home);

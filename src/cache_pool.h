@@ -10,6 +10,9 @@
 /* A cache of this arena, or NULL if there is no memory. */
 cache *cache_pool_take(arena *home);
 
+/* Whether cache_pool_take would have to make one. */
+bool cache_pool_is_empty(arena *home);
+
 void cache_pool_give(cache *self);
 
 /* Empties the parked caches: all, or those that nobody has wanted for a while. */

@@ -4,9 +4,8 @@ enum {
     FIRST_BYTES = 512,
     FIRST_MOST = 8,
     RESTING_BATCHES = 2,
-    PATIENCE = 4,                  /* a bin shrinks after spilling this many times its capacity */
-    SHORTEST_DRAINING_STREAK = 64, /* shorter ones are common by chance */
-    SCATTERED_DIVISOR = 16,
+    PATIENCE = 4,         /* a bin shrinks after spilling this many times its capacity */
+    SHORTEST_STREAK = 16, /* shorter ones are common by chance */
 };
 
 static uint32_t doubled(const class_shape *shape, uint32_t capacity)
@@ -22,18 +21,9 @@ static uint32_t resting_capacity(const class_shape *shape)
     return RESTING_BATCHES * shape->batch;
 }
 
-/* Each such block pins a superblock if its thread now goes to sleep, and costs a CAS in any case.
- */
-static uint32_t scattered_capacity(const class_shape *shape)
+uint32_t sizing_outbound(const class_shape *shape, uint32_t capacity)
 {
-    return shape->batch / SCATTERED_DIVISOR;
-}
-
-uint32_t sizing_outbound(const bin_history *self, const class_shape *shape, uint32_t capacity)
-{
-    if (self->scattered || shape->batch == 1)
-        return scattered_capacity(shape);
-    return (uint32_t)smaller(doubled(shape, capacity), shape->batch);
+    return shape->batch > 1 ? (uint32_t)smaller(doubled(shape, capacity), shape->batch) : 0;
 }
 
 uint32_t sizing_transfer(const class_shape *shape, uint32_t capacity)
@@ -44,7 +34,6 @@ uint32_t sizing_transfer(const class_shape *shape, uint32_t capacity)
 uint32_t sizing_on_miss(bin_history *self, const class_shape *shape, uint32_t capacity)
 {
     self->streak = 0;
-    self->scattered = false;
     if (capacity < resting_capacity(shape))
         return doubled(shape, capacity);
     uint32_t again = (uint32_t)smaller(self->spilled, shape->batch);
@@ -56,37 +45,24 @@ uint32_t sizing_on_miss(bin_history *self, const class_shape *shape, uint32_t ca
     return doubled(shape, capacity);
 }
 
-static uint32_t draining_streak(const class_shape *shape)
+void sizing_note_spill(bin_history *self, uint32_t blocks)
 {
-    return (uint32_t)larger((size_t)PATIENCE * resting_capacity(shape), SHORTEST_DRAINING_STREAK);
-}
-
-bool sizing_is_draining(const bin_history *self, const class_shape *shape)
-{
-    return self->streak >= draining_streak(shape);
+    self->spilled = (uint32_t)smaller(self->spilled + blocks, MOST_CAPACITY);
 }
 
 uint32_t sizing_on_overflow(bin_history *self, const class_shape *shape, uint32_t capacity)
 {
-    if (self->scattered)
-        return scattered_capacity(shape);
     uint32_t resting = resting_capacity(shape);
-    uint32_t transfer = sizing_transfer(shape, capacity);
-    if (capacity >= resting)
-        self->spilled = (uint32_t)smaller(self->spilled + transfer, MOST_CAPACITY);
-    self->streak = (uint32_t)smaller((size_t)self->streak + transfer, INT32_MAX);
     if (capacity < resting)
         return doubled(shape, capacity);
-    if (capacity == resting ||
-        self->streak <= larger((size_t)PATIENCE * capacity, draining_streak(shape)))
+    sizing_note_spill(self, shape->batch);
+    if (capacity == resting)
         return capacity;
-    self->streak = draining_streak(shape);
+    self->streak += shape->batch;
+    if (self->streak <= PATIENCE * larger(capacity, SHORTEST_STREAK))
+        return capacity;
+    self->streak = 0;
     return capacity / 2;
-}
-
-void sizing_note_flush(bin_history *self, size_t blocks, size_t runs)
-{
-    self->scattered = 2 * runs > blocks;
 }
 
 collection sizing_on_collection(bin_history *self, uint32_t capacity, uint32_t low, uint32_t high)

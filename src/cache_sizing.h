@@ -14,8 +14,7 @@ enum { MOST_CAPACITY = 1 << 17 };
 typedef struct {
     uint32_t spilled;   /* blocks flushed on overflow, and not yet fetched again */
     uint32_t refetched; /* of those, since the last growth */
-    uint32_t streak;    /* blocks spilled since the last miss */
-    bool scattered;     /* it is draining, and its blocks lie in many superblocks */
+    uint32_t streak;    /* blocks spilled since the last miss or shrinking */
     bool was_idle;      /* the last collection found blocks that had lain unused */
 } bin_history;
 
@@ -24,16 +23,13 @@ uint32_t sizing_on_miss(bin_history *self, const class_shape *shape, uint32_t ca
 uint32_t sizing_on_overflow(bin_history *self, const class_shape *shape, uint32_t capacity);
 
 /* For an outbound bin that is full. It grows to one batch; a batch of one need not wait. */
-uint32_t sizing_outbound(const bin_history *self, const class_shape *shape, uint32_t capacity);
+uint32_t sizing_outbound(const class_shape *shape, uint32_t capacity);
 
 /* The blocks that one fill or flush moves. */
 uint32_t sizing_transfer(const class_shape *shape, uint32_t capacity);
 
-/* Whether the bin has been spilling for long, as when a program frees a big structure. */
-bool sizing_is_draining(const bin_history *self, const class_shape *shape);
-
-/* For a flush of an outbound or a draining bin, of which `runs` went to anchors. */
-void sizing_note_flush(bin_history *self, size_t blocks, size_t runs);
+/* For blocks that were flushed for want of room. sizing_on_overflow counts its own. */
+void sizing_note_spill(bin_history *self, uint32_t blocks);
 
 typedef struct {
     uint32_t release; /* of the oldest blocks */

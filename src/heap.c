@@ -7,6 +7,7 @@
 #include "src/foreign.h"
 #include "src/heartbeat.h"
 #include "src/ownership.h"
+#include "src/shedding.h"
 #include "src/upkeep.h"
 
 /* calloc takes larger blocks from the page heap, which knows what is zero already. */
@@ -66,13 +67,14 @@ static void *checked(void *block, size_t size)
     return out_of_memory();
 }
 
-/* Returns whether the program seems to be freeing much. */
-static inline bool release(cache *own, void *block, route where)
+/* Returns about how many bytes went back to the arenas. */
+static inline size_t release(cache *own, void *block, route where)
 {
     if (own != NULL && route_class(where) != LARGE_CLASS)
         return cache_put(own, cache_bin_for(own, where), block);
+    size_t size = ownership_usable_size(block, where);
     direct_free(own != NULL ? own->arena : thread_arena_now(), block);
-    return true;
+    return size;
 }
 
 /* Blocks that hooks freed from inside the allocator, linked by their first words. Freeing them then
@@ -111,7 +113,7 @@ static inline __attribute__((always_inline)) void *allocate(heap_request request
     size_class class = class_of_request(request);
     cache *own = thread_enter(FOR_ALLOCATION);
     if (own != NULL)
-        heartbeat_count(own, request.size);
+        heartbeat_before_allocation(own, request.size);
     void *block = NULL;
     unsigned refusals = 0;
     do
@@ -139,9 +141,9 @@ static __attribute__((noinline)) void *allocate_plain(size_t size)
 __attribute__((noinline)) void *heap_allocate_slowly(size_t size)
 {
     void *block = NULL;
+    cache *own = this_thread.fast;
     size_class class = size > LARGEST_TABLE_BYTES ? class_of_size(size) : LARGE_CLASS;
-    if (class != LARGE_CLASS &&
-        cache_pop(this_thread.fast, class, (int32_t)(size / BYTES_PER_WORK), &block))
+    if (class != LARGE_CLASS && cache_pop(own, class, (int32_t)heartbeat_work(own, size), &block))
         return block;
     return allocate_plain(size);
 }
@@ -180,18 +182,23 @@ static __attribute__((noinline)) void free_block(void *block, size_t size)
     if (where == 0)
         return;
     cache *own = thread_enter(FOR_FREE);
+    size_t released = 0;
     if (unlikely(thread_is_reentered()))
         defer(block);
-    else if (release(own, block, where) && EXTENDED && own != NULL)
-        heartbeat_hurry(own);
+    else
+        released = release(own, block, where);
     if (own != NULL)
-        heartbeat_count(own, 0);
+        heartbeat_after_free(own, released);
     leave(own);
 }
 
 __attribute__((noinline)) void heap_free_slowly(void *block, size_t size)
 {
-    if (block != NULL)
+    if (block == NULL)
+        return;
+    cache *own = this_thread.fast;
+    if (!EXTENDED || !page_map_in_root(block) ||
+        !shedding_push(own, cache_bin_for(own, page_map_near_route(block)), block))
         free_block(block, size);
 }
 

@@ -71,6 +71,7 @@ void heartbeat(cache *own)
 
 void heartbeat_hurry(cache *own)
 {
+    own->pulse.freed = 0;
     hurry(own);
     hurry_all(&next_waking.by_free, own->pulse.beat_at);
 }

@@ -8,8 +8,11 @@
 #include "arenas/arena_table.h"
 #include "src/cache.h"
 
-/* The work that a call stands for: a large block moves as much memory as many small ones. */
-enum { BYTES_PER_WORK = 4 << 10, SLOW_PATH_WORK = 4, GROWTH_PER_LOOK = 1 << 20 };
+/* Growing by this much, or freeing this much more than is allocated, is worth a look at the heap.
+ */
+enum { NOTABLE_GROWTH = 1 << 20, NOTABLE_FREEING = 2 << 20 };
+
+enum { FREE_WORK = 4 }; /* a free comes here only once in many calls */
 
 void heartbeat(cache *own);
 
@@ -20,18 +23,36 @@ void heartbeat_hurry(cache *own);
 /* Before the heap grows further, gives back what the cache and its arena hold for nothing. */
 void heartbeat_on_growth(cache *own);
 
-static inline void heartbeat_count(cache *own, size_t bytes)
+static inline size_t heartbeat_work(const cache *own, size_t size)
 {
-    if (!EXTENDED && own->arena->number != BOOT_ARENA) {
+    return 1 + (size >> own->pulse.work_shift);
+}
+
+static inline void heartbeat_count(cache *own, size_t work)
+{
+    /* The baseline has nothing to do at a beat but to leave the boot arena. */
+    if (!EXTENDED && own->arena->number != BOOT_ARENA)
         relaxed_store(&own->countdown, INT32_MAX);
-        return;
-    }
-    if (cache_count_down(own, (int32_t)smaller(SLOW_PATH_WORK + bytes / BYTES_PER_WORK, INT16_MAX)))
+    else if (cache_count_down(own, (int32_t)smaller(work, INT16_MAX)))
         heartbeat(own);
+}
+
+static inline void heartbeat_before_allocation(cache *own, size_t size)
+{
+    own->pulse.freed = excess(own->pulse.freed, size);
+    heartbeat_count(own, heartbeat_work(own, size));
 }
 
 static inline void heartbeat_after_allocation(cache *own)
 {
-    if (EXTENDED && relaxed_load(&own->arena->pages.grown) - own->pulse.grown >= GROWTH_PER_LOOK)
+    if (EXTENDED && relaxed_load(&own->arena->pages.grown) - own->pulse.grown >= NOTABLE_GROWTH)
         heartbeat_on_growth(own);
+}
+
+static inline void heartbeat_after_free(cache *own, size_t released)
+{
+    own->pulse.freed += released;
+    if (EXTENDED && own->pulse.freed >= NOTABLE_FREEING)
+        heartbeat_hurry(own);
+    heartbeat_count(own, FREE_WORK);
 }

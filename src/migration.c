@@ -41,7 +41,11 @@ uint32_t migration_follow_cpu(cache *own, uint32_t work, uint32_t latest, uint64
         self->work_away = 0;
         return UINT32_MAX;
     }
-    if (self->work_away == 0) {
+    /* Work on another CPU of the same node does not count towards leaving the node. */
+    bool off_node = own->arena->pages.heap != here->pages.heap;
+    if (self->work_away == 0 || off_node != self->off_node) {
+        self->work_away = 0;
+        self->off_node = off_node;
         self->away_since = now;
         self->crowded = false;
         work = latest;
@@ -55,7 +59,7 @@ uint32_t migration_follow_cpu(cache *own, uint32_t work, uint32_t latest, uint64
     uint32_t work_left =
         (uint32_t)excess(again ? WORK_TO_MOVE_AGAIN : WORK_TO_MOVE, self->work_away);
     if (own->arena != &boot_arena) {
-        if (!waits || own->arena->pages.heap != here->pages.heap) {
+        if (!waits || off_node) {
             if (work_left != 0 && away < MS_TO_MOVE_AGAIN)
                 return work_left;
         } else if (!self->crowded || away < (again ? MS_TO_MOVE_AGAIN : MS_TO_MOVE)) {

@@ -32,7 +32,7 @@ static void *resize_pages(void *block, size_t size)
     bool may_move = !check_is_on();
     cache *own = thread_enter(FOR_ALLOCATION);
     if (own != NULL)
-        heartbeat_count(own, 0);
+        heartbeat_count(own, 1);
     void *resized = large_resize(owner, size, may_move);
     /* A copy would need room for both blocks. */
     bool refused = may_move && owner->pages.region == NULL;

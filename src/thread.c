@@ -5,15 +5,15 @@
 #include "src/cache_pool.h"
 #include "topology/syscall.h"
 
-enum { UNCACHED_FREES = 8, OWNER_BITS = 12 };
+enum { UNCACHED_FREES = 8, OWNER_BITS = 16 };
 
 cache no_cache;
 _Thread_local thread_state this_thread = {.fast = &no_cache};
 
 static _Atomic uint64_t exit_key; /* one more than the key; 0 until there is one */
 
-/* The last cache taken by a thread whose state lay at an address with this hash. */
-static _Atomic uint32_t cache_by_owner[1 << OWNER_BITS];
+/* A bit for each hash of the address of a thread's state. */
+static _Atomic uint64_t addresses_seen[(1 << OWNER_BITS) / 64];
 
 /* Both change in a forked child. */
 static _Atomic uint32_t generation;
@@ -60,26 +60,31 @@ static bool watch_for_exit(void)
     return pthread_setspecific((pthread_key_t)(known - 1), &this_thread) == 0;
 }
 
-static _Atomic uint32_t *owner_slot(void)
+/* Returns whether a thread's state may have lain at this address before. */
+static bool note_address(void)
 {
     const uint64_t golden_ratio = 0x9e3779b97f4a7c15;
-    return &cache_by_owner[(uintptr_t)&this_thread * golden_ratio >> (64 - OWNER_BITS)];
+    uint64_t hash = (uintptr_t)&this_thread * golden_ratio >> (64 - OWNER_BITS);
+    uint64_t bit = (uint64_t)1 << hash % 64;
+    if ((relaxed_load(&addresses_seen[hash / 64]) & bit) != 0)
+        return true;
+    shared_update(fetch_or, &addresses_seen[hash / 64], bit, relaxed);
+    return false;
 }
 
 /* A thread whose first call comes in the last round of key destructors gets no callback. A new
  * thread whose state has the same address proves it dead. That proves nothing across a fork, where
  * the owner may have vanished in mid-operation. */
-static void recover_orphan(void)
+static void recover_orphans(void)
 {
-    /* Acquire: pairs with the store of the id, so that its segment is seen. */
-    uint32_t id = shared_load(owner_slot(), acquire);
-    cache *last = id != 0 ? metadata_at(id) : NULL;
-    if (last == NULL || relaxed_load(&last->owner) != (uintptr_t)&this_thread ||
-        relaxed_load(&last->generation) != relaxed_load(&generation) ||
-        ask_process_id() != relaxed_load(&process_id))
-        return;
-    disown(last);
-    cache_pool_give(last);
+    for (cache *each = cache_pool_newest(); each != NULL; each = each->next_created) {
+        if (relaxed_load(&each->owner) == (uintptr_t)&this_thread &&
+            relaxed_load(&each->generation) == relaxed_load(&generation) &&
+            ask_process_id() == relaxed_load(&process_id)) {
+            disown(each);
+            cache_pool_give(each);
+        }
+    }
 }
 
 cache *thread_attach(visit_purpose purpose)
@@ -92,14 +97,15 @@ cache *thread_attach(visit_purpose purpose)
     }
     if (!watch_for_exit())
         return NULL;
-    recover_orphan();
-    cache *own = cache_pool_take(thread_arena_now());
+    arena *home = thread_arena_now();
+    /* Orphans show as a shortage of caches, so only then are they looked for. */
+    if (note_address() && cache_pool_is_empty(home))
+        recover_orphans();
+    cache *own = cache_pool_take(home);
     if (own == NULL)
         return NULL;
     relaxed_store(&own->owner, (uintptr_t)&this_thread);
     relaxed_store(&own->generation, relaxed_load(&generation));
-    if (relaxed_load(owner_slot()) != own->entry.id)
-        shared_store(owner_slot(), own->entry.id, release); /* pairs with recover_orphan */
     shared_update(fetch_add, &own->arena->pool.threads, 1, relaxed);
     own->whereabouts = (whereabouts){0};
     this_thread.own = own;
