@@ -150,29 +150,34 @@ static void realloc_after_free(size_t size)
     free(realloc(blame(freed(size)), size + 1));
 }
 
+static void *inside(char *block, size_t offset)
+{
+    return blame(block + offset);
+}
+
 static void free_just_inside(size_t size)
 {
-    free(blame((char *)malloc(size) + 1));
+    free(inside(malloc(size), 1));
 }
 
 static void free_the_middle(size_t size)
 {
-    free(blame((char *)malloc(size) + size / 32 * 16));
+    free(inside(malloc(size), size / 32 * 16));
 }
 
 static void free_a_page_inside(size_t size)
 {
-    free(blame((char *)valloc(size) + size / 2 / 4096 * 4096));
+    free(inside(valloc(size), size / 2 / 4096 * 4096));
 }
 
 static void free_the_last_byte(size_t size)
 {
-    free(blame((char *)malloc(size) + size - 1));
+    free(inside(malloc(size), size - 1));
 }
 
 static void realloc_the_middle(size_t size)
 {
-    free(realloc(blame((char *)malloc(size) + size / 2), size));
+    free(realloc(inside(malloc(size), size / 2), size));
 }
 
 static void free_as_larger(size_t size)

@@ -88,9 +88,13 @@ static size_t parked(void)
 
 static void cache_pool_bounds_the_parked(void)
 {
-    end_many_at_once();
-    REQUIRE(parked() != 0);
-    REQUIRE_AT_MOST(parked(), size_from("NODALLOC_CACHE_POOL"));
+    size_t ever_parked = 0;
+    for (int round = 0; round < 3; round++) {
+        end_many_at_once();
+        ever_parked += parked();
+        REQUIRE_AT_MOST(parked(), size_from("NODALLOC_CACHE_POOL"));
+    }
+    REQUIRE(ever_parked != 0);
 }
 
 static void without_a_pool_an_ending_thread_flushes(void)

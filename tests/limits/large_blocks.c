@@ -177,7 +177,8 @@ static void barely_touched_blocks_get_none(void)
 
 static void huge_pages_can_be_forced_or_forbidden(void)
 {
-    bool forced = strcmp(getenv("NODALLOC_HUGE_PAGES"), "always") == 0;
+    const char *setting = getenv("NODALLOC_HUGE_PAGES");
+    bool forced = setting != NULL && strcmp(setting, "always") == 0;
     const char *flag = forced ? " hg" : " nh";
     spike each = spike_plan(MIXED_SIZES, forced ? 8 * MIB : 64 * MIB);
     spike_allocate(&each);

@@ -161,6 +161,50 @@ static void returns_after_a_few_quick_repeats(void)
     expect_return(light_traffic_step);
 }
 
+/* Each block takes the pages of the last, so these stay in use among those that should go. */
+static void step_with_large_blocks(void)
+{
+    static uint64_t random;
+    idle_step();
+    free(new_filled(MIB + random_below(&random, 2 * MIB), 1));
+}
+
+static void returns_under_traffic_of_large_blocks(void)
+{
+    plan();
+    allocate_and_free(NULL);
+    expect_return(step_with_large_blocks);
+}
+
+static void *make_one_call(void *unused)
+{
+    cycle(64, 1, 1);
+    return unused;
+}
+
+static void step_in_a_new_thread(void)
+{
+    idle_step();
+    run_then_end(make_one_call, NULL);
+}
+
+static void returns_under_traffic_of_short_threads(void)
+{
+    plan();
+    run_then_sleep(allocate_and_free, NULL);
+    expect_return(step_in_a_new_thread);
+}
+
+static void returns_when_realloc_shrinks_it(void)
+{
+    plan();
+    allocate(NULL);
+    cycle(64, 1, 10000);
+    for (size_t i = 0; i < the_spike.count; i++)
+        the_spike.blocks[i] = realloc(the_spike.blocks[i], 100 * KIB);
+    expect_return(light_traffic_step);
+}
+
 /* The allocator may need a few rounds to learn the rhythm. */
 static void stays_while_it_keeps_repeating(void)
 {
@@ -197,7 +241,10 @@ int main(int argc, char **argv)
         CASE(returns_while_many_freers_sleep, EACH_SIZE),
         CASE(returns_under_traffic_of_its_own_sizes, "SIZES=small"),
         CASE(returns_under_traffic_of_realloc, "SIZES=small"),
-        CASE(returns_after_a_few_quick_repeats, "SIZES=small|SIZES=medium"),
+        CASE(returns_after_a_few_quick_repeats, "SIZES=small|SIZES=medium|SIZES=mapped"),
+        CASE(returns_under_traffic_of_large_blocks, "SIZES=small|SIZES=large"),
+        CASE(returns_under_traffic_of_short_threads, "SIZES=mixed"),
+        CASE(returns_when_realloc_shrinks_it, "SIZES=large|SIZES=mapped"),
     };
     return run_cases(cases, COUNT_OF(cases), argv);
 }

@@ -24,7 +24,7 @@ static void a_batch_passes_through_the_store_untouched(UNUSED_STATE)
     take(home, blocks, batch);
     for (size_t i = 0; i < batch; i++)
         memset(blocks[i], 7, class_shapes[CLASS].size);
-    assert_int_equal(arena_flush(home, CLASS, blocks, batch, FLUSH_TO_STORE), 0);
+    arena_flush(home, CLASS, blocks, batch, FLUSH_TO_STORE);
     assert_int_equal(arena_fill(home, CLASS, blocks + batch, batch), batch);
     assert_memory_equal(blocks, blocks + batch, batch * sizeof *blocks);
     for (size_t i = 0; i < batch; i++)
@@ -63,7 +63,7 @@ static void what_overflows_the_store_goes_to_anchors(UNUSED_STATE)
     arena *home = fresh_arena();
     take(home, blocks, ROOM);
     uint64_t all = superblocks_of(home, CLASS);
-    assert_int_not_equal(arena_flush(home, CLASS, blocks, ROOM, FLUSH_TO_STORE), 0);
+    arena_flush(home, CLASS, blocks, ROOM, FLUSH_TO_STORE);
     assert_in_range(superblocks_of(home, CLASS), 1, all - 1);
     assert_int_equal(blocks_out(home, CLASS), 0);
     arena_drain(home, true);

@@ -17,6 +17,55 @@ static void collections_empty_a_cold_bin_and_spare_a_busy_one(UNUSED_STATE)
     cache_reset(self);
 }
 
+enum { SPIKE_BLOCKS = 200000 };
+
+/* A new cache frees them all. Returns how many times it flushed. */
+static uint64_t free_a_spike(arena *home, cache *freer, bool scattered)
+{
+    static void *blocks[SPIKE_BLOCKS];
+    cache *maker = cache_pool_take(home);
+    for (size_t i = 0; i < SPIKE_BLOCKS; i++)
+        blocks[i] = take(maker, CLASS);
+    cache_reset(maker);
+    uint64_t random = 1;
+    shuffle(blocks, scattered ? SPIKE_BLOCKS : 0, &random);
+    for (size_t i = 0; i < SPIKE_BLOCKS; i++)
+        put(freer, blocks[i]);
+    return relaxed_load(&home->classes[CLASS].flushes);
+}
+
+static void a_cache_that_only_frees_scattered_blocks_pins_few_superblocks(UNUSED_STATE)
+{
+    for (int remote = 0; remote <= 1; remote++) {
+        arena *home = fresh_arena();
+        cache *freer = cache_pool_take(remote ? fresh_arena() : home);
+        free_a_spike(home, freer, true);
+        assert_in_range(all_superblocks(home), 0, SPIKE_BLOCKS / class_shapes[CLASS].blocks / 10);
+        cache_reset(freer);
+        assert_int_equal(all_superblocks(home), 0);
+    }
+}
+
+static void a_cache_that_only_frees_neighbours_keeps_its_batches(UNUSED_STATE)
+{
+    arena *home = fresh_arena();
+    cache *freer = cache_pool_take(home);
+    assert_in_range(free_a_spike(home, freer, false), 1, SPIKE_BLOCKS / 64);
+    cache_reset(freer);
+}
+
+static void a_cache_that_has_only_freed_learns_to_serve_again(UNUSED_STATE)
+{
+    arena *home = fresh_arena();
+    cache *self = cache_pool_take(home);
+    free_a_spike(home, self, true);
+    cycle(self, CLASS, 1000, 20);
+    uint64_t fills = relaxed_load(&home->classes[CLASS].fills);
+    cycle(self, CLASS, 1000, 20);
+    assert_int_equal(relaxed_load(&home->classes[CLASS].fills), fills);
+    cache_reset(self);
+}
+
 static void accounts_never_pass_the_budget_and_return_all_of_it(UNUSED_STATE)
 {
     set_option("cache_total", "4M");
@@ -118,6 +167,9 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(collections_empty_a_cold_bin_and_spare_a_busy_one),
+        TEST(a_cache_that_only_frees_scattered_blocks_pins_few_superblocks),
+        TEST(a_cache_that_only_frees_neighbours_keeps_its_batches),
+        TEST(a_cache_that_has_only_freed_learns_to_serve_again),
         TEST(accounts_never_pass_the_budget_and_return_all_of_it),
         TEST(a_grant_leaves_some_for_others_and_falls_as_they_take_it),
         TEST(a_parked_cache_keeps_its_blocks_and_its_arena),
