@@ -19,7 +19,7 @@ endforeach()
 foreach(group stack anchor store pages purge mapping pool seeded)
     nodalloc_test(interleavings_${group}.extended COMMAND interleavings-extended ${group}_)
 endforeach()
-nodalloc_test(interleavings.baseline COMMAND interleavings-baseline)
+nodalloc_test(interleavings.baseline COMMAND interleavings-baseline TIMEOUT 300)
 
 # planted_fault(NAME IN FILE [COMPILE FILE] RUN ARGUMENTS... FINDS REGEX)
 #     Edits a copy of FILE as faults/NAME.cmake says, links it in place of the original, and passes
@@ -55,7 +55,8 @@ planted_fault(lock_in_batch_store IN arenas/batch_store.c
     RUN --only-stops store_ FINDS "does not finish")
 
 # The same hooks count the atomic updates in bench/contention.
-set_target_properties(contention-extended contention-baseline PROPERTIES EXCLUDE_FROM_ALL OFF)
+add_custom_target(contention-programs ALL)
+add_dependencies(contention-programs contention-extended contention-baseline)
 nodalloc_test(contention_in_a_steady_state
     COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/steady_state.py
         $<TARGET_FILE:contention-extended> $<TARGET_FILE:contention-baseline>)

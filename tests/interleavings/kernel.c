@@ -240,7 +240,8 @@ long raw_syscall(long number, long a, long b, long c, long d, long e, long f)
     case SYS_mincore:
         return kernel_is_mapped((char *)a, (size_t)b) ? 0 : -ENOMEM;
     case SYS_clock_gettime:
-        *(struct timespec *)b = (struct timespec){(time_t)(now_ms / 1000), now_ms % 1000 * 1000000};
+        *(struct timespec *)b =
+            (struct timespec){(time_t)(now_ms / 1000), (long)(now_ms % 1000) * 1000000};
         return 0;
     case SYS_getpid:
         return ++process_id;

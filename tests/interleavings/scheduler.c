@@ -261,7 +261,7 @@ uint64_t explore_seeds(const experiment *subject, uint64_t seeds, bool stopping)
     for (plan.schedule = 1; plan.schedule <= seeds; plan.schedule++) {
         now.random = ~plan.schedule;
         now.mean_turn = (uint64_t)2 << random_below(&now.random, LONGEST_TURN_BITS);
-        now.stop_at = 1 + random_below(&now.random, steps);
+        now.stop_at = 1 + random_below(&now.random, larger(steps, 1));
         steps = run_schedule();
         judged += stopping == (now.stopped != NO_THREAD);
     }
