@@ -20,6 +20,7 @@ static void *allocate_while_cancelled(void *unused)
 
 int main(void)
 {
+    malloc_trim(0); /* where this is still glibc's, its first call is a cancellation point */
     REQUIRE(join_thread(start_thread(allocate_while_cancelled, NULL)) == PTHREAD_CANCELED);
     use_every_size(NULL);
     return verdict(finished, "cancelled %s the allocator", finished ? "outside" : "inside");
