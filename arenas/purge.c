@@ -12,7 +12,9 @@ enum {
     SOON_DELAYS = 8,   /* pages wanted again within this many delays were purged in vain */
     FORGET_MS = 60000, /* one doubling is undone after this long without that */
     NOTABLE_BYTES = 8 << 20,
-    SWEEP_BYTES = 512 << 20,       /* bounds the pause of the call that happens to purge */
+    SWEEP_BYTES = 512 << 20, /* bounds the pause of the call that happens to purge */
+    HOLE_UNITS = 16,
+    HOLE_BYTES_PER_RISE = 4,
     SPLIT_UNITS = CHUNK_UNITS / 4, /* fewer idle units are not worth breaking a huge page for */
 };
 
@@ -114,6 +116,8 @@ void purge_at_once(page_run run)
 typedef struct {
     uint64_t now;
     uint64_t delay;
+    size_t most_bytes;
+    uint32_t longest_run; /* in units; longer ones stay */
     bool forced;
     size_t bytes;
 } sweep;
@@ -173,7 +177,9 @@ static bool sweep_chunk(sweep *self, region *where, uint32_t word)
     while (aged != 0) {
         uint32_t first = lowest_chunk_bit(aged);
         chunk_bits carried = aged + ((chunk_bits)1 << first);
-        purge_units(self, where, word * WORD_UNITS + first, lowest_chunk_bit(carried) - first);
+        uint32_t count = lowest_chunk_bit(carried) - first;
+        if (count <= self->longest_run)
+            purge_units(self, where, word * WORD_UNITS + first, count);
         aged &= carried;
     }
     return any_idle;
@@ -188,22 +194,29 @@ static bool sweep_region(sweep *self, region *where)
     bool any_idle = false;
     uint32_t word = relaxed_load(&where->first_word);
     uint32_t end = relaxed_load(&where->end_word);
-    for (; word < end && (self->forced || self->bytes < SWEEP_BYTES); word += CHUNK_WORDS)
+    for (; word < end && self->bytes < self->most_bytes; word += CHUNK_WORDS)
         any_idle |= sweep_chunk(self, where, word);
     if (any_idle || word < end)
         shared_store(&where->may_be_dirty, true, seq_cst);
     return word >= end;
 }
 
+static bool sweep_heap(sweep *self, page_heap *heap)
+{
+    for (region *each = page_heap_first_region(heap); each != NULL; each = region_after(each)) {
+        if (!sweep_region(self, each))
+            return false;
+    }
+    return true;
+}
+
 static bool sweep_heaps(sweep *self)
 {
+    uint64_t old_enough = self->forced ? UINT64_MAX : excess(self->now, self->delay);
     for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap)) {
-        self->bytes += spare_mappings_drop(
-            &heap->spares, self->forced ? UINT64_MAX : excess(self->now, self->delay));
-        for (region *each = page_heap_first_region(heap); each != NULL; each = region_after(each)) {
-            if (!sweep_region(self, each))
-                return false;
-        }
+        self->bytes += spare_mappings_drop(&heap->spares, old_enough);
+        if (!sweep_heap(self, heap))
+            return false;
     }
     return true;
 }
@@ -211,7 +224,8 @@ static bool sweep_heaps(sweep *self)
 bool purge_aged(uint64_t now)
 {
     forget_slowly(now);
-    sweep aged = {.now = now, .delay = purge_delay()};
+    sweep aged = {
+        .now = now, .delay = purge_delay(), .most_bytes = SWEEP_BYTES, .longest_run = CHUNK_UNITS};
     if (aged.delay == DELAY_NEVER)
         return false;
     bool finished = sweep_heaps(&aged);
@@ -222,9 +236,26 @@ bool purge_aged(uint64_t now)
     return !finished;
 }
 
+/* The work is in proportion to the rise of the peak, so a program that has warmed up does none. */
+void purge_holes_at_peak(uint64_t now)
+{
+    static _Atomic uint64_t last_peak;
+    uint64_t peak = relaxed_load(&ledger.peak_committed);
+    uint64_t before = relaxed_load(&last_peak);
+    if (relaxed_load(&policy.purge_delay) != DELAY_AUTO || peak <= before ||
+        !shared_cas(&last_peak, &before, peak, relaxed, relaxed))
+        return;
+    sweep holes = {.now = now,
+                   .most_bytes = smaller(HOLE_BYTES_PER_RISE * (peak - before), SWEEP_BYTES),
+                   .longest_run = HOLE_UNITS};
+    for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap))
+        sweep_heap(&holes, heap);
+}
+
 size_t purge_all(void)
 {
-    sweep all = {.now = clock_now(), .forced = true};
+    sweep all = {
+        .now = clock_now(), .most_bytes = SIZE_MAX, .longest_run = CHUNK_UNITS, .forced = true};
     sweep_heaps(&all);
     page_heaps_unmap_if_scarce();
     return all.bytes;

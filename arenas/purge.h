@@ -13,6 +13,10 @@ uint64_t purge_delay(void);
 /* Purges what is old enough at `now`. A sweep is bounded; true means that it left some. */
 bool purge_aged(uint64_t now);
 
+/* Call when the heap has grown. If that set a new peak, holes that were too small to be of use go
+ * back without waiting for the delay. */
+void purge_holes_at_peak(uint64_t now);
+
 /* Purges every free page. Returns how many bytes. */
 size_t purge_all(void);
 

@@ -5,13 +5,7 @@
 #include "src/settings.h"
 #include "src/shedding.h"
 
-enum {
-    REFUSALS_PER_SEARCH = 64,
-    FEW_BLOCKS = 4,
-    RECENT_BLOCKS = 4,
-    WORK_SHIFT = 17,
-    PLACED_WORK_SHIFT = 12
-};
+enum { REFUSALS_PER_SEARCH = 64, RECENT_BLOCKS = 4, WORK_SHIFT = 17, PLACED_WORK_SHIFT = 12 };
 
 static bool adaptive(void)
 {
@@ -33,13 +27,13 @@ static size_t largest_bin(cache *self, size_t spared)
 }
 
 /* Or the classes that came first would keep all of a small cache. A bin takes room from a larger
- * one, and for its first few blocks from any. */
+ * one; in a cache that has only its floor, from any. */
 static bool make_room(cache *self, size_t index, uint32_t capacity)
 {
     size_t bytes = (size_t)capacity * bin_shape(index)->size;
     size_t victim = largest_bin(self, index);
-    bool modest = capacity <= FEW_BLOCKS && self->account.charged <= CACHE_FLOOR_BYTES &&
-                  2 * bytes <= budget_allowance(&self->account);
+    bool modest =
+        self->account.charged <= CACHE_FLOOR_BYTES && 2 * bytes <= budget_allowance(&self->account);
     if (victim == 0 || (bin_bytes(self, victim) < bytes && !modest))
         return false;
     bin_shrink(self, victim, bin_capacity(self, victim) / 2);

@@ -2,6 +2,7 @@
 
 #include "arenas/clock.h"
 #include "arenas/ledger.h"
+#include "arenas/purge.h"
 #include "src/cache_pool.h"
 #include "src/migration.h"
 #include "src/upkeep.h"
@@ -83,5 +84,7 @@ void heartbeat_on_growth(cache *own)
         return;
     collect(own);
     arena_drain(own->arena, false);
-    spare_mappings_drop(&own->arena->pages.heap->spares, excess(clock_now(), BEAT_MS));
+    uint64_t now = clock_now();
+    spare_mappings_drop(&own->arena->pages.heap->spares, excess(now, BEAT_MS));
+    purge_holes_at_peak(now);
 }
