@@ -252,11 +252,9 @@ size_t superblock_create(arena *self, size_class class, page_run pages, void **b
     counter_add(&self->classes[class].superblocks, 1);
 
     const class_shape *shape = &class_shapes[class];
-    uint64_t groups[MOST_GROUPS];
-    uint32_t group = 0;
-    do
+    uint64_t groups[MOST_GROUPS] = {0};
+    for (uint32_t group = 0; group * GROUP_BLOCKS < shape->blocks; group++)
         groups[group] = group_bits(shape, group);
-    while (++group * GROUP_BLOCKS < shape->blocks);
     return deal(superblock, groups, shape->blocks, blocks, want);
 }
 

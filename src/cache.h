@@ -30,9 +30,10 @@ typedef struct {
 
 /* What heartbeat.c remembers. Times are clock_now's. */
 typedef struct {
-    uint64_t beat_at, collected_at;
-    uint64_t grown; /* the arena's count at the last collection */
-    size_t freed;   /* bytes that have left the cache since the last hurry */
+    uint64_t beat_at, collected_at, watchful_until;
+    uint64_t grown;      /* the arena's count at the last collection */
+    size_t freed;        /* bytes that have left the cache since the last hurry */
+    size_t freed_lately; /* and at hurries since the last collection */
     _Atomic uint32_t period;
     uint32_t work_shift; /* a block of 1 << work_shift bytes counts as one more call */
 } pulse;

@@ -187,8 +187,7 @@ static __attribute__((noinline)) void free_block(void *block, size_t size)
         defer(block);
     else
         released = release(own, block, where);
-    if (own != NULL)
-        heartbeat_after_free(own, released);
+    heartbeat_after_free(own, released);
     leave(own);
 }
 

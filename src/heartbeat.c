@@ -12,6 +12,11 @@ enum {
     HURRIED_PERIOD = 8,
     BEAT_MS = 16, /* a longer gap between beats shortens the period */
     GROWTH_DIVISOR = 32,
+
+    /* After freeing a spike, a thread keeps a short period until the purge is due. */
+    SPIKE_BYTES = 16 << 20,
+    WATCHFUL_PERIOD = 32,
+    WATCHFUL_MS = 1000,
 };
 
 static struct {
@@ -57,6 +62,8 @@ void heartbeat(cache *own)
     uint32_t overrun = (uint32_t)larger((uint32_t)-relaxed_load(&own->countdown), 1);
     uint32_t next_look = migration_follow_cpu(own, period + overrun, overrun, now);
     period = (uint32_t)smaller(next_period(period, now - self->beat_at), next_look);
+    if (now < self->watchful_until)
+        period = (uint32_t)smaller(period, WATCHFUL_PERIOD);
     self->beat_at = now;
     relaxed_store(&self->period, period);
     relaxed_store(&own->countdown, (int32_t)period);
@@ -64,6 +71,7 @@ void heartbeat(cache *own)
         return;
     if (now >= self->collected_at + TICK_MS) {
         self->collected_at = now;
+        self->freed_lately = 0;
         collect(own);
         hurry_all(&next_waking.by_clock, now);
     }
@@ -72,9 +80,16 @@ void heartbeat(cache *own)
 
 void heartbeat_hurry(cache *own)
 {
-    own->pulse.freed = 0;
-    hurry(own);
-    hurry_all(&next_waking.by_free, own->pulse.beat_at);
+    uint64_t now = clock_now();
+    if (own != NULL) {
+        pulse *self = &own->pulse;
+        self->freed_lately += self->freed;
+        self->freed = 0;
+        if (self->freed_lately >= SPIKE_BYTES)
+            self->watchful_until = now + WATCHFUL_MS;
+        hurry(own);
+    }
+    hurry_all(&next_waking.by_free, now);
 }
 
 void heartbeat_on_growth(cache *own)

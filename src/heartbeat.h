@@ -49,10 +49,12 @@ static inline void heartbeat_after_allocation(cache *own)
         heartbeat_on_growth(own);
 }
 
+/* `own` may be NULL. */
 static inline void heartbeat_after_free(cache *own, size_t released)
 {
-    own->pulse.freed += released;
-    if (EXTENDED && own->pulse.freed >= NOTABLE_FREEING)
+    size_t freed = own != NULL ? own->pulse.freed += released : released;
+    if (EXTENDED && freed >= NOTABLE_FREEING)
         heartbeat_hurry(own);
-    heartbeat_count(own, FREE_WORK);
+    if (own != NULL)
+        heartbeat_count(own, FREE_WORK);
 }

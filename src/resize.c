@@ -31,14 +31,14 @@ static void *resize_pages(void *block, size_t size)
     /* The shadow could not follow a mapping that moves without the risk of failing afterwards. */
     bool may_move = !check_is_on();
     cache *own = thread_enter(FOR_ALLOCATION);
-    if (own != NULL)
-        heartbeat_count(own, 1);
+    size_t before = owner->pages.size;
     void *resized = large_resize(owner, size, may_move);
     /* A copy would need room for both blocks. */
     bool refused = may_move && owner->pages.region == NULL;
     for (unsigned refusals = 1; resized == NULL && refused && heap_reclaim(own, size, refusals);
          refusals++)
         resized = large_resize(owner, size, may_move);
+    heartbeat_after_free(own, excess(before, owner->pages.size));
     thread_leave(own);
     return resized;
 }

@@ -4,4 +4,4 @@
 #include <stddef.h>
 
 /* `block` is not NULL and `size` is not 0. After NULL, with ENOMEM, the block is as it was. */
-void *resize_block(void *block, size_t size);
+void *resize_block(void *block, size_t size) __attribute__((nonnull));
