@@ -146,17 +146,22 @@ static void a_handler_may_interrupt_the_allocator(void)
 
 /* Volatile, because malloc is declared never to call back into this file. */
 static volatile unsigned hook_size_bits;
+static volatile size_t hook_block_size;
 static _Thread_local volatile unsigned hook_depth;
 static atomic_uint hook_calls;
 
 static void allocate_in_hook(void)
 {
-    if (hook_size_bits == 0)
+    if (hook_size_bits == 0 && hook_block_size == 0)
         return;
     uint64_t random = (uint64_t)atomic_fetch_add(&hook_calls, 1) << 20;
     REQUIRE(++hook_depth < 50);
-    swap_a_block((party){watched_malloc, free}, &random, hook_size_bits);
-    free(calloc(random_size(&random, hook_size_bits), 1));
+    if (hook_block_size != 0) {
+        free(malloc(hook_block_size));
+    } else {
+        swap_a_block((party){watched_malloc, free}, &random, hook_size_bits);
+        free(calloc(random_size(&random, hook_size_bits), 1));
+    }
     hook_depth--;
 }
 
@@ -205,20 +210,21 @@ static void hooks_may_allocate_without_a_guard(void)
     REQUIRE_AT_MOST(statistic("memory.allocated"), before + KIB);
 }
 
-static void a_purge_completes_the_frees_of_hooks(void)
+/* Each free of this size is itself a hooked call, so a free that was made at once would recurse. */
+static void a_hook_may_free_what_makes_the_hooked_call(void)
 {
-    cycle(2 * MIB, 4, 1);
-    void *mapped = malloc(40 * MIB);
     uint64_t before = statistic("memory.allocated");
-    hook_size_bits = 22;
-    nodalloc_purge();
-    free(mapped);
-    nodalloc_purge();
-    hook_size_bits = 0;
+    size_t size = size_from("SIZE");
+    hook_block_size = size;
+    for (int round = 0; round < 100; round++) {
+        free(malloc(size));
+        nodalloc_purge();
+        REQUIRE_AT_MOST(statistic("memory.allocated"), before + 1000 * size);
+    }
+    hook_block_size = 0;
     REQUIRE(hook_calls != 0);
-    clear_shelf();
-    nodalloc_purge();
-    REQUIRE_AT_MOST(statistic("memory.allocated"), before - 40 * MIB);
+    free(malloc(2 * MIB));
+    REQUIRE(statistic("memory.allocated") == before);
 }
 
 int main(int argc, char **argv)
@@ -231,7 +237,8 @@ int main(int argc, char **argv)
              "SIZE_BITS=10|SIZE_BITS=22|SIZE_BITS=16,NODALLOC_CHECK=on|"
              "SIZE_BITS=10,NODALLOC_PURGE_DELAY=0|SIZE_BITS=22,NODALLOC_PURGE_DELAY=0|"
              "SIZE_BITS=16,NODALLOC_PURGE_DELAY=1,NODALLOC_BACKGROUND_THREAD=on"),
-        CASE(a_purge_completes_the_frees_of_hooks, ""),
+        CASE(a_hook_may_free_what_makes_the_hooked_call,
+             "SIZE=2M,NODALLOC_PURGE_DELAY=0|SIZE=40M,NODALLOC_PURGE_DELAY=0|SIZE=2M"),
     };
     return run_cases(cases, COUNT_OF(cases), argv);
 }

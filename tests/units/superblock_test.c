@@ -139,7 +139,7 @@ static void reuse_the_descriptor(const volatile void *address, step_kind kind)
     assert_ptr_equal(descriptor_of(successor), watched);
 }
 
-static void a_flusher_does_not_read_the_descriptor_after_its_cas(UNUSED_STATE)
+static void a_descriptor_may_be_reused_while_its_flusher_releases_the_pages(UNUSED_STATE)
 {
     racing_home = fresh_arena();
     watched = take_superblock(racing_home, 1, blocks);
@@ -152,6 +152,27 @@ static void a_flusher_does_not_read_the_descriptor_after_its_cas(UNUSED_STATE)
     assert_int_equal(page_map_route(successor), route_of(racing_home->number, 2));
     assert_int_equal(superblocks_of(racing_home, 1), 0);
     assert_int_equal(superblocks_of(racing_home, 2), 1);
+}
+
+/* The earliest that the descriptor could be another's is with the CAS itself. */
+static void overwrite_the_descriptor(const volatile void *address, step_kind kind)
+{
+    if (address != &watched->anchor || kind != STEP_UPDATE)
+        return;
+    watched->pages = (page_run){0};
+    watched->class = 2;
+    relaxed_store(&watched->home, NULL);
+}
+
+static void a_flusher_has_read_all_that_it_needs_by_its_cas(UNUSED_STATE)
+{
+    arena *home = fresh_arena();
+    watched = take_superblock(home, 1, blocks);
+    superblock_flush(1, blocks, 1);
+    on_step = overwrite_the_descriptor;
+    superblock_flush(1, blocks + 1, class_shapes[1].blocks - 1U);
+    assert_true(pages_are_released(blocks[0]));
+    assert_int_equal(superblocks_of(home, 1), 0);
 }
 
 /* Between the fill's first look and its update, another block comes back. */
@@ -294,7 +315,8 @@ int main(void)
         TEST(a_superblock_is_pushed_once_when_it_becomes_partial),
         TEST(an_empty_superblock_under_others_is_retired_by_the_fill),
         TEST(a_flush_and_a_fill_each_update_the_anchor_once),
-        TEST(a_flusher_does_not_read_the_descriptor_after_its_cas),
+        TEST(a_descriptor_may_be_reused_while_its_flusher_releases_the_pages),
+        TEST(a_flusher_has_read_all_that_it_needs_by_its_cas),
         TEST(a_fill_reads_links_only_after_it_has_taken_the_list),
         TEST(a_small_fill_passes_the_rest_on),
         TEST(the_page_map_is_cleared_before_the_pages_are_released),
