@@ -2,12 +2,9 @@
 
 #define SUPERBLOCK_BYTES(units) (EXTENDED ? UNIT_BYTES * (units) : PAPER_SUPERBLOCK_BYTES)
 
-#define BATCH_OR(size, count, fewer) ((size) * (count) <= BATCH_BYTES ? (count) : (fewer))
-#define SMALL_BATCH(size) \
-    BATCH_OR(size, 16, BATCH_OR(size, 8, BATCH_OR(size, 4, BATCH_OR(size, 2, 1))))
-#define BATCH(size)            \
-    BATCH_OR(size, MOST_BATCH, \
-             BATCH_OR(size, 128, BATCH_OR(size, 64, BATCH_OR(size, 32, SMALL_BATCH(size)))))
+/* The largest power of two of blocks that fits BATCH_BYTES, from 1 to MOST_BATCH. */
+#define BATCH(size) (1 << (31 - __builtin_clz(BATCH_BYTES / ((size) < 32 ? 32 : (size)) | 1)))
+_Static_assert(BATCH_BYTES / 32 == MOST_BATCH, "BATCH spells this out");
 
 #define SHAPE(size, units)                                        \
     {                                                             \
