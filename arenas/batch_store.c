@@ -5,7 +5,7 @@
 #include "arenas/superblock.h"
 
 /* Batches are metadata, so fewer of the long ones are kept. */
-enum { MOST_BATCHES = 64, MOST_STORED_BLOCKS = 8192 };
+enum { MOST_BATCHES = 64, MOST_STORED_BLOCKS = 4096 };
 
 typedef struct {
     stack_entry entry;

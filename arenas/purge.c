@@ -126,9 +126,8 @@ typedef unsigned __int128 chunk_bits;
 
 static uint32_t lowest_chunk_bit(chunk_bits bits)
 {
-    if ((uint64_t)bits != 0)
-        return lowest_bit((uint64_t)bits);
-    return bits != 0 ? WORD_UNITS + lowest_bit((uint64_t)(bits >> WORD_UNITS)) : CHUNK_UNITS;
+    return (uint64_t)bits != 0 ? lowest_bit((uint64_t)bits)
+                               : WORD_UNITS + lowest_bit((uint64_t)(bits >> WORD_UNITS));
 }
 
 /* One dirty unit makes all of its system page resident. */
@@ -155,34 +154,44 @@ static void purge_units(sweep *self, region *where, uint32_t unit, uint32_t coun
         region_free(where, unit, count, self->now);
 }
 
+static chunk_bits lowest_run(chunk_bits bits)
+{
+    return bits & ~(bits + (bits & -bits));
+}
+
+static uint32_t count_units(chunk_bits bits)
+{
+    return (uint32_t)(__builtin_popcountll((uint64_t)bits) +
+                      __builtin_popcountll((uint64_t)(bits >> WORD_UNITS)));
+}
+
+static bool is_old_enough(const sweep *self, region_word *word)
+{
+    return self->forced || self->now >= relaxed_load(&word->freed_at) + self->delay;
+}
+
 /* Returns whether the chunk had idle units. */
 static bool sweep_chunk(sweep *self, region *where, uint32_t word)
 {
-    chunk_bits aged = 0;
-    uint32_t aged_units = 0;
+    chunk_bits due = 0;
     bool any_idle = false;
     for (uint32_t i = 0; i < CHUNK_WORDS; i++) {
         uint64_t idle = idle_bits(&where->words[word + i]);
         any_idle |= idle != 0;
-        if (idle == 0 ||
-            !(self->forced ||
-              self->now >= relaxed_load(&where->words[word + i].freed_at) + self->delay))
-            continue;
-        aged |= (chunk_bits)idle << i * WORD_UNITS;
-        aged_units += (uint32_t)__builtin_popcountll(idle);
+        if (idle != 0 && is_old_enough(self, &where->words[word + i]))
+            due |= (chunk_bits)idle << i * WORD_UNITS;
+    }
+    for (chunk_bits left = due; left != 0; left &= ~lowest_run(left)) {
+        if (count_units(lowest_run(left)) > self->longest_run)
+            due &= ~lowest_run(left);
     }
     bool huge = (relaxed_load(&where->words[word].flags) & CHUNK_HUGE) != 0;
-    if (huge && !self->forced && aged_units < SPLIT_UNITS)
+    if (due == 0 || (huge && !self->forced && count_units(due) < SPLIT_UNITS))
         return any_idle;
-    while (aged != 0) {
-        uint32_t first = lowest_chunk_bit(aged);
-        chunk_bits carried = aged + ((chunk_bits)1 << first);
-        uint32_t count = lowest_chunk_bit(carried) - first;
-        if (count <= self->longest_run)
-            purge_units(self, where, word * WORD_UNITS + first, count);
-        aged &= carried;
-    }
-    return any_idle;
+    for (; due != 0; due &= ~lowest_run(due))
+        purge_units(self, where, word * WORD_UNITS + lowest_chunk_bit(due),
+                    count_units(lowest_run(due)));
+    return true;
 }
 
 /* False if it stopped at the bound. */

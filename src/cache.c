@@ -191,7 +191,7 @@ static void collect_bin(cache *self, size_t index)
 
 void cache_collect(cache *self)
 {
-    shedding_flush(self);
+    shedding_open_bins(self);
     for (size_t index = 1; index < BIN_LIMIT; index++) {
         if (bin_capacity(self, index) != 0)
             collect_bin(self, index);
@@ -205,7 +205,7 @@ void cache_collect(cache *self)
 
 static void flush_bins(cache *self, size_t first)
 {
-    shedding_flush(self);
+    shedding_open_bins(self);
     for (size_t index = first; index < BIN_LIMIT; index++) {
         if (relaxed_load(&self->top[index]) != bin_slots(self, index))
             bin_flush_newest(self, index, bin_count(self, index), FLUSH_TO_ANCHORS);
@@ -224,7 +224,6 @@ void cache_flush(cache *self)
 
 void cache_reset(cache *self)
 {
-    shedding_flush(self);
     for (size_t index = 1; index < BIN_LIMIT; index++) {
         bin_shrink(self, index, 0);
         self->bins[index].history = (bin_history){0};
@@ -237,8 +236,7 @@ void cache_bind(cache *self, arena *home)
 {
     self->arena = home;
     self->home = route_of(home->number, 0);
-    /* Where nodes differ, a few large blocks are as much reason to look at the CPU as many small.
-     */
+    /* With several nodes, a few large blocks are reason enough to look at the CPU. */
     self->pulse.work_shift = home->pages.heap != &boot_heap ? PLACED_WORK_SHIFT : WORK_SHIFT;
     self->pulse.grown = relaxed_load(&home->pages.grown);
 }

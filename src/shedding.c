@@ -7,15 +7,36 @@
 
 enum {
     SHEDDING_BYTES = 512 << 10, /* of overflow, past twice what the cache held at its last miss */
-    SAMPLED_BLOCKS = 16,
+    SAMPLED_BLOCKS = 24,
     LARGEST_QUEUED_BYTES = 1 << 10,
+    QUEUE_BYTES = SHEDDING_QUEUE * LARGEST_QUEUED_BYTES,
     BLOCKS_PER_REVIEW = 1 << 14, /* then closed bins get another chance */
 };
 
-static void open_bins(shedding *self)
+static void flush_queue(cache *self)
 {
-    memset(self->closed, 0, sizeof self->closed);
-    memset(self->queueing, 0, sizeof self->queueing);
+    size_t count = self->shedding.queued;
+    self->shedding.queued = 0;
+    relaxed_store(&self->shedding.queued_bytes, 0);
+    for (size_t i = 0; i < count; i++)
+        arena_return_block(self->arena, self->shedding.queue[i]);
+}
+
+/* It is charged to the budget for as long as it is. */
+static bool queue_is_in_use(const shedding *self)
+{
+    return (self->queueing[0] | self->queueing[1]) != 0;
+}
+
+void shedding_open_bins(cache *self)
+{
+    shedding *own = &self->shedding;
+    if (queue_is_in_use(own)) {
+        flush_queue(self);
+        self->account.charged -= QUEUE_BYTES;
+    }
+    memset(own->closed, 0, sizeof own->closed);
+    memset(own->queueing, 0, sizeof own->queueing);
 }
 
 static void add_bin(uint64_t *bins, size_t index)
@@ -25,9 +46,9 @@ static void add_bin(uint64_t *bins, size_t index)
 
 void shedding_note_miss(cache *self)
 {
+    shedding_open_bins(self);
     self->shedding.overflowed = 0;
     self->shedding.threshold = 2 * self->account.charged;
-    open_bins(&self->shedding);
 }
 
 static bool is_shedding(const shedding *self)
@@ -35,16 +56,26 @@ static bool is_shedding(const shedding *self)
     return self->overflowed > SHEDDING_BYTES + self->threshold;
 }
 
+/* Not just by the block before it: the blocks of several producers arrive interleaved. */
+static bool has_earlier_neighbour(void *const *sample, size_t at, size_t span)
+{
+    for (size_t before = at; before > 0; before--) {
+        if ((uintptr_t)sample[at] - (uintptr_t)sample[before - 1] + span <= 2 * span)
+            return true;
+    }
+    return false;
+}
+
 static bool is_scattered(cache *self, size_t index)
 {
-    void **slots = bin_slots(self, index);
-    size_t count = bin_count(self, index);
-    size_t span = bin_shape(index)->superblock_bytes;
-    size_t pairs = smaller(excess(count, 1), SAMPLED_BLOCKS);
+    size_t count = smaller(bin_count(self, index), SAMPLED_BLOCKS);
+    if (count < 2)
+        return false;
+    void *const *sample = relaxed_load(&self->top[index]) - count;
     size_t apart = 0;
-    for (size_t i = count - pairs; i < count; i++)
-        apart += (uintptr_t)slots[i] - (uintptr_t)slots[i - 1] + span > 2 * span;
-    return 4 * apart > 3 * pairs;
+    for (size_t at = 1; at < count; at++)
+        apart += !has_earlier_neighbour(sample, at, bin_shape(index)->superblock_bytes);
+    return 3 * apart > 2 * (count - 1);
 }
 
 static void review(cache *self, size_t index)
@@ -55,8 +86,7 @@ static void review(cache *self, size_t index)
     bin_shrink(self, index, 0);
     add_bin(self->shedding.closed, index);
     if (bin_shape(index)->size <= LARGEST_QUEUED_BYTES &&
-        self->account.charged + (size_t)SHEDDING_QUEUE * LARGEST_QUEUED_BYTES <=
-            setting(OPTION_CACHE_MAX))
+        (queue_is_in_use(&self->shedding) || budget_charge(&self->account, QUEUE_BYTES) == CHARGED))
         add_bin(self->shedding.queueing, index);
     /* What it has stored pins as much, and is of less use to a fill than blocks in order. */
     if (index < OUTBOUND)
@@ -79,15 +109,6 @@ static void note_overflow(cache *self, size_t index)
     }
 }
 
-void shedding_flush(cache *self)
-{
-    size_t count = self->shedding.queued;
-    self->shedding.queued = 0;
-    relaxed_store(&self->shedding.queued_bytes, 0);
-    for (size_t i = 0; i < count; i++)
-        arena_return_block(self->arena, self->shedding.queue[i]);
-}
-
 size_t shedding_take(cache *self, size_t index, void *block)
 {
     shedding *own = &self->shedding;
@@ -99,7 +120,7 @@ size_t shedding_take(cache *self, size_t index, void *block)
     uint32_t blocks = 1;
     if (shedding_has_bin(own->queueing, index)) {
         blocks = (uint32_t)larger(own->queued, 1);
-        shedding_flush(self);
+        flush_queue(self);
         shedding_push(self, index, block);
     } else {
         arena_send_home(self->arena, index % CLASS_LIMIT, &block, 1,
@@ -110,7 +131,7 @@ size_t shedding_take(cache *self, size_t index, void *block)
     own->passed += blocks;
     if (own->passed >= BLOCKS_PER_REVIEW) {
         own->passed = 0;
-        open_bins(own);
+        shedding_open_bins(self);
     }
     return (size_t)blocks * shape->size;
 }

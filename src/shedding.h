@@ -34,5 +34,5 @@ void shedding_note_miss(cache *self);
  * many bytes left the cache. Otherwise it returns 0. */
 size_t shedding_take(cache *self, size_t index, void *block);
 
-/* Empties the queue. */
-void shedding_flush(cache *self);
+/* Empties the queue too. The bins close again if the thread goes on as it was. */
+void shedding_open_bins(cache *self);
