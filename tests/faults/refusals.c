@@ -131,7 +131,7 @@ static void resize(size_t slot, size_t size)
 
 static void *take_every_size(void *unused)
 {
-    const size_t sizes[] = {24, 3000, 16 * KIB, 100 * KIB, MIB, 3 * MIB, 9 * MIB};
+    const size_t sizes[] = {24, 3000, 16 * KIB, 100 * KIB, MIB, 3 * MIB, 33 * MIB};
     for (size_t slot = 0; slot < 2 * COUNT_OF(sizes); slot++)
         take(slot, sizes[slot % COUNT_OF(sizes)]);
     return unused;
@@ -142,7 +142,7 @@ static void work(void)
     take_every_size(NULL);
     for (size_t slot = 16; slot < COUNT_OF(held); slot += 8)
         take(slot, 10 * KIB);
-    const size_t steps[] = {70 * KIB, 2 * MIB, 6 * MIB, 40 * MIB, 70 * MIB, 34 * MIB, 80 * KIB, 50};
+    const size_t steps[] = {70 * KIB, 2 * MIB, 5 * MIB, 40 * MIB, 10 * MIB, 80 * KIB, 50};
     for (size_t i = 0; i < COUNT_OF(steps); i++)
         resize(15, steps[i]);
     for (size_t slot = 0; slot < 16; slot += 3)

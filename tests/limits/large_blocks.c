@@ -1,4 +1,4 @@
-/* realloc and calloc of large blocks, and which memory gets huge pages. */
+/* realloc and calloc of large blocks. */
 #include <malloc.h>
 #include <sys/mman.h>
 
@@ -108,105 +108,10 @@ static void calloc_clears_what_was_used(void)
     }
 }
 
-/* A flag of the kernel's mapping at this address: "hg" if huge pages are asked for, "nh" if they
- * are refused. Whether the kernel has one to give at the time is not ours to test. */
-static bool mapping_has_flag(const void *address, const char *flag)
-{
-    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0)
-        skip_because("the kernel has no transparent huge pages");
-    FILE *maps = fopen("/proc/self/smaps", "re");
-    REQUIRE(maps != NULL);
-    char line[1024];
-    bool inside = false;
-    while (fgets(line, sizeof line, maps) != NULL && !(inside && strstr(line, "VmFlags") == line)) {
-        char *rest = NULL;
-        uintptr_t start = strtoul(line, &rest, 16);
-        if (*rest == '-')
-            inside =
-                start <= (uintptr_t)address && (uintptr_t)address < strtoul(rest + 1, NULL, 16);
-    }
-    fclose(maps);
-    REQUIRE(inside);
-    return strstr(line, flag) != NULL;
-}
-
-enum { SAMPLES = 40 };
-
-static size_t samples_with_flag(const spike *self, const char *flag)
-{
-    size_t count = 0;
-    for (size_t i = 0; i < SAMPLES; i++) {
-        char *block = self->blocks[self->count * i / SAMPLES];
-        count += mapping_has_flag(block + malloc_usable_size(block) / 2, flag);
-    }
-    return count;
-}
-
-static void dense_memory_gets_huge_pages(void)
-{
-    spike dense = spike_plan(chosen_sizes(), 128 * MIB);
-    spike_allocate(&dense);
-    printf("    %zu of %zu MiB are in huge pages\n", resident_huge() / MIB, resident() / MIB);
-    REQUIRE_AT_MOST(SAMPLES * 2 / 3, samples_with_flag(&dense, " hg"));
-}
-
-static void a_small_process_gets_none(void)
-{
-    spike little = spike_plan((size_range){16, 16 * KIB}, MIB);
-    spike_allocate(&little);
-    REQUIRE(samples_with_flag(&little, " nh") == SAMPLES);
-}
-
-static void barely_touched_blocks_get_none(void)
-{
-    enum { BLOCKS = 200 };
-    spike dense = spike_plan(LARGE_SIZES, size_from("DENSE_FIRST") + 1);
-    spike_allocate(&dense);
-    size_t size = size_from("SIZE");
-    size_t before = resident();
-    for (int i = 0; i < BLOCKS; i++) {
-        char *block = malloc(size);
-        REQUIRE(block != NULL);
-        block[0] = block[size / 2] = block[size - 1] = 1;
-    }
-    printf("    %zu KiB resident\n", resident_above(before) / KIB);
-    /* Some huge pages are spent on finding out, and more if the program had been dense so far. */
-    size_t touched = BLOCKS * 3 * (size_t)getpagesize();
-    REQUIRE_AT_MOST(resident_above(before), touched + 16 * MIB + dense.bytes);
-}
-
-static void huge_pages_can_be_forced_or_forbidden(void)
-{
-    const char *setting = getenv("NODALLOC_HUGE_PAGES");
-    bool forced = setting != NULL && strcmp(setting, "always") == 0;
-    const char *flag = forced ? " hg" : " nh";
-    spike each = spike_plan(MIXED_SIZES, forced ? 8 * MIB : 64 * MIB);
-    spike_allocate(&each);
-    REQUIRE_AT_MOST(forced ? SAMPLES * 2 / 3 : SAMPLES, samples_with_flag(&each, flag));
-    REQUIRE(mapping_has_flag(new_filled(40 * MIB, 1), flag));
-}
-
-/* The kernel's collapsing thread fills holes in any mapping that may have huge pages. */
-static void purged_holes_cannot_be_refilled(void)
-{
-    spike dense = spike_plan((size_range){16 * KIB, 16 * KIB}, 64 * MIB);
-    size_t before = resident();
-    spike_allocate(&dense);
-    for (size_t i = 0; i < dense.count; i++) {
-        if (i % 128 != 127)
-            free(dense.blocks[i]);
-    }
-    wait_until_at_most(resident, before + dense.bytes / 10, light_traffic_step);
-    nodalloc_purge();
-    for (size_t i = 127; i < dense.count; i += 128)
-        REQUIRE(mapping_has_flag(dense.blocks[i], " nh"));
-}
-
 int main(int argc, char **argv)
 {
     (void)argc;
     static const test_case cases[] = {
-        CASE(purged_holes_cannot_be_refilled, "|NODALLOC_HUGE_PAGES=always"),
         CASE(realloc_shrinks_in_place_and_frees_the_tail, "SIZE=16M|SIZE=80M"),
         CASE(realloc_grows_in_place_into_free_pages, "SIZE=3M|SIZE=24M"),
         CASE(realloc_moves_a_very_large_block_without_copying, ""),
@@ -215,13 +120,6 @@ int main(int argc, char **argv)
         CASE(calloc_leaves_fresh_pages_untouched, "SIZE=256K|SIZE=3M|SIZE=64M"),
         CASE(calloc_leaves_purged_pages_untouched, "SIZE=256K|SIZE=3M"),
         CASE(calloc_clears_what_was_used, "|NODALLOC_HUGE_PAGES=always"),
-        CASE(dense_memory_gets_huge_pages, EACH_SIZE "|SIZES=mapped"),
-        CASE(a_small_process_gets_none, ""),
-        CASE(barely_touched_blocks_get_none,
-             "SIZE=256K,DENSE_FIRST=0|SIZE=1M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=0|"
-             "SIZE=40M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=64M"),
-        CASE(huge_pages_can_be_forced_or_forbidden,
-             "NODALLOC_HUGE_PAGES=always|NODALLOC_HUGE_PAGES=never"),
     };
     return run_cases(cases, COUNT_OF(cases), argv);
 }

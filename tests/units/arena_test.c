@@ -17,7 +17,7 @@ static void take(arena *home, void **into, size_t count)
     }
 }
 
-static void a_batch_passes_through_the_store_untouched(UNUSED_STATE)
+static void a_batch_passes_through_the_store_untouched(UNUSED void **state)
 {
     arena *home = fresh_arena();
     size_t batch = class_shapes[CLASS].batch;
@@ -31,7 +31,7 @@ static void a_batch_passes_through_the_store_untouched(UNUSED_STATE)
         assert_true(filled(blocks[i], 7, class_shapes[CLASS].size));
 }
 
-static void a_small_take_leaves_the_rest_of_a_batch(UNUSED_STATE)
+static void a_small_take_leaves_the_rest_of_a_batch(UNUSED void **state)
 {
     batch_store store = {0};
     void *const put[] = {&blocks[0], &blocks[1], &blocks[2]};
@@ -43,7 +43,7 @@ static void a_small_take_leaves_the_rest_of_a_batch(UNUSED_STATE)
     assert_int_equal(batch_store_take(&store, taken, 100), 0);
 }
 
-static void the_store_is_bounded_and_reuses_its_batches(UNUSED_STATE)
+static void the_store_is_bounded_and_reuses_its_batches(UNUSED void **state)
 {
     for (size_class each = 1; each <= LAST_CLASS; each++) {
         batch_store store = {0};
@@ -58,7 +58,7 @@ static void the_store_is_bounded_and_reuses_its_batches(UNUSED_STATE)
     }
 }
 
-static void what_overflows_the_store_goes_to_anchors(UNUSED_STATE)
+static void what_overflows_the_store_goes_to_anchors(UNUSED void **state)
 {
     arena *home = fresh_arena();
     take(home, blocks, ROOM);
@@ -70,7 +70,7 @@ static void what_overflows_the_store_goes_to_anchors(UNUSED_STATE)
     assert_int_equal(superblocks_of(home, CLASS), 0);
 }
 
-static void a_store_is_drained_once_its_blocks_lie_unused(UNUSED_STATE)
+static void a_store_is_drained_once_its_blocks_lie_unused(UNUSED void **state)
 {
     arena *home = fresh_arena();
     take(home, blocks, 8);
@@ -81,7 +81,7 @@ static void a_store_is_drained_once_its_blocks_lie_unused(UNUSED_STATE)
     assert_int_equal(superblocks_of(home, CLASS), 0);
 }
 
-static void mixed_blocks_each_reach_their_own_home(UNUSED_STATE)
+static void mixed_blocks_each_reach_their_own_home(UNUSED void **state)
 {
     enum { HOMES = 12, EACH = 100 };
     for (flush_kind kind = FLUSH_TO_STORE; kind <= FLUSH_TO_ANCHORS; kind++) {
@@ -117,7 +117,7 @@ static size_t leave_partial_superblocks(arena *home)
     return count / 2;
 }
 
-static void a_sibling_adopts_a_superblock_whole(UNUSED_STATE)
+static void a_sibling_adopts_a_superblock_whole(UNUSED void **state)
 {
     arena *first = fresh_arena();
     arena *second = fresh_sibling(first);
@@ -135,7 +135,7 @@ static void a_sibling_adopts_a_superblock_whole(UNUSED_STATE)
     assert_int_equal(superblocks_of(first, CLASS) + superblocks_of(second, CLASS), 0);
 }
 
-static void an_arena_of_another_node_adopts_nothing(UNUSED_STATE)
+static void an_arena_of_another_node_adopts_nothing(UNUSED void **state)
 {
     leave_partial_superblocks(fresh_arena());
     arena *stranger = fresh_arena();
@@ -143,7 +143,7 @@ static void an_arena_of_another_node_adopts_nothing(UNUSED_STATE)
     assert_int_equal(superblocks_of(stranger, CLASS), 1);
 }
 
-static void an_arena_never_borrows_a_siblings_batch(UNUSED_STATE)
+static void an_arena_never_borrows_a_siblings_batch(UNUSED void **state)
 {
     arena *first = fresh_arena();
     arena *second = fresh_sibling(first);
@@ -154,7 +154,7 @@ static void an_arena_never_borrows_a_siblings_batch(UNUSED_STATE)
         assert_int_equal(route_home(page_map_route(blocks[i])), second->number);
 }
 
-static void direct_blocks_hold_their_size(UNUSED_STATE)
+static void direct_blocks_hold_their_size(UNUSED void **state)
 {
     arena *home = fresh_arena();
     for (size_t size = 1; size < 8 * MIB; size += 1 + size) {
@@ -167,7 +167,7 @@ static void direct_blocks_hold_their_size(UNUSED_STATE)
     }
 }
 
-static void the_table_makes_an_arena_once(UNUSED_STATE)
+static void the_table_makes_an_arena_once(UNUSED void **state)
 {
     arena *here = arena_here();
     assert_int_equal(here->number, FIRST_CPU_ARENA);

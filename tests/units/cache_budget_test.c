@@ -1,7 +1,7 @@
 /* Collection, the budget and the pool. */
 #include "tests/units/cache_driver.h"
 
-static void collections_empty_a_cold_bin_and_spare_a_busy_one(UNUSED_STATE)
+static void collections_empty_a_cold_bin_and_spare_a_busy_one(UNUSED void **state)
 {
     arena *home = fresh_arena();
     cache *self = cache_pool_take(home);
@@ -34,7 +34,7 @@ static uint64_t free_a_spike(arena *home, cache *freer, bool scattered)
     return relaxed_load(&home->classes[CLASS].flushes);
 }
 
-static void a_cache_that_only_frees_scattered_blocks_pins_few_superblocks(UNUSED_STATE)
+static void a_cache_that_only_frees_scattered_blocks_pins_few_superblocks(UNUSED void **state)
 {
     for (int remote = 0; remote <= 1; remote++) {
         arena *home = fresh_arena();
@@ -46,7 +46,7 @@ static void a_cache_that_only_frees_scattered_blocks_pins_few_superblocks(UNUSED
     }
 }
 
-static void a_cache_that_only_frees_neighbours_keeps_its_batches(UNUSED_STATE)
+static void a_cache_that_only_frees_neighbours_keeps_its_batches(UNUSED void **state)
 {
     arena *home = fresh_arena();
     cache *freer = cache_pool_take(home);
@@ -54,7 +54,7 @@ static void a_cache_that_only_frees_neighbours_keeps_its_batches(UNUSED_STATE)
     cache_reset(freer);
 }
 
-static void a_cache_that_has_only_freed_learns_to_serve_again(UNUSED_STATE)
+static void a_cache_that_has_only_freed_learns_to_serve_again(UNUSED void **state)
 {
     arena *home = fresh_arena();
     cache *self = cache_pool_take(home);
@@ -66,7 +66,7 @@ static void a_cache_that_has_only_freed_learns_to_serve_again(UNUSED_STATE)
     cache_reset(self);
 }
 
-static void accounts_never_pass_the_budget_and_return_all_of_it(UNUSED_STATE)
+static void accounts_never_pass_the_budget_and_return_all_of_it(UNUSED void **state)
 {
     set_option("cache_total", "4M");
     set_option("cache_max", "1M");
@@ -98,7 +98,7 @@ static void accounts_never_pass_the_budget_and_return_all_of_it(UNUSED_STATE)
     assert_in_range(CACHE_FLOOR_BYTES, 0, 128 * KIB);
 }
 
-static void a_grant_leaves_some_for_others_and_falls_as_they_take_it(UNUSED_STATE)
+static void a_grant_leaves_some_for_others_and_falls_as_they_take_it(UNUSED void **state)
 {
     set_option("cache_total", "4M");
     cache_account accounts[4] = {0};
@@ -114,7 +114,7 @@ static void a_grant_leaves_some_for_others_and_falls_as_they_take_it(UNUSED_STAT
     assert_int_equal(budget_allowance(&(cache_account){0}), alone);
 }
 
-static void a_parked_cache_keeps_its_blocks_and_its_arena(UNUSED_STATE)
+static void a_parked_cache_keeps_its_blocks_and_its_arena(UNUSED void **state)
 {
     arena *home = fresh_arena();
     arena *away = fresh_arena();
@@ -130,7 +130,7 @@ static void a_parked_cache_keeps_its_blocks_and_its_arena(UNUSED_STATE)
     cache_reset(self);
 }
 
-static void a_parked_cache_has_no_floor(UNUSED_STATE)
+static void a_parked_cache_has_no_floor(UNUSED void **state)
 {
     set_option("cache_total", "0");
     cache *self = cache_pool_take(fresh_arena());
@@ -140,7 +140,7 @@ static void a_parked_cache_has_no_floor(UNUSED_STATE)
     assert_int_equal(held_bytes(self), 0);
 }
 
-static void the_pool_is_bounded_and_drains_the_aged(UNUSED_STATE)
+static void the_pool_is_bounded_and_drains_the_aged(UNUSED void **state)
 {
     set_option("cache_pool", "2");
     arena *home = fresh_arena();

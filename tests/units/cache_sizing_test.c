@@ -83,7 +83,7 @@ static void collect(model_bin *self)
     self->low = self->high = self->count;
 }
 
-static void a_bin_starts_small(UNUSED_STATE)
+static void a_bin_starts_small(UNUSED void **state)
 {
     for (size_class each = 1; each <= LAST_CLASS; each++) {
         model_bin bin = new_bin(each);
@@ -92,7 +92,7 @@ static void a_bin_starts_small(UNUSED_STATE)
     }
 }
 
-static void a_few_misses_reach_a_full_batch(UNUSED_STATE)
+static void a_few_misses_reach_a_full_batch(UNUSED void **state)
 {
     for (size_class each = 1; each <= LAST_CLASS; each++) {
         model_bin bin = new_bin(each);
@@ -102,14 +102,14 @@ static void a_few_misses_reach_a_full_batch(UNUSED_STATE)
     }
 }
 
-static void a_bin_that_is_only_drawn_from_stays_near_a_batch(UNUSED_STATE)
+static void a_bin_that_is_only_drawn_from_stays_near_a_batch(UNUSED void **state)
 {
     model_bin bin = new_bin(1);
     take(&bin, 1000000);
     assert_in_range(bin.capacity, bin.shape->batch, 8 * bin.shape->batch);
 }
 
-static void a_bin_grows_to_hold_what_it_keeps_fetching_again(UNUSED_STATE)
+static void a_bin_grows_to_hold_what_it_keeps_fetching_again(UNUSED void **state)
 {
     uint64_t random = 1;
     for (int turn = 0; turn < 100; turn++) {
@@ -126,7 +126,7 @@ static void a_bin_grows_to_hold_what_it_keeps_fetching_again(UNUSED_STATE)
     }
 }
 
-static void a_bin_that_keeps_overflowing_shrinks(UNUSED_STATE)
+static void a_bin_that_keeps_overflowing_shrinks(UNUSED void **state)
 {
     model_bin bin = new_bin(1);
     cycle(&bin, 10000, 20);
@@ -134,7 +134,7 @@ static void a_bin_that_keeps_overflowing_shrinks(UNUSED_STATE)
     assert_in_range(bin.capacity, 0, 8 * bin.shape->batch);
 }
 
-static void a_collection_returns_half_of_what_lay_unused(UNUSED_STATE)
+static void a_collection_returns_half_of_what_lay_unused(UNUSED void **state)
 {
     model_bin bin = new_bin(1);
     cycle(&bin, 4000, 20);
@@ -145,7 +145,7 @@ static void a_collection_returns_half_of_what_lay_unused(UNUSED_STATE)
     assert_in_range(bin.count, 1000, count - (count - 1000) / 2);
 }
 
-static void a_cold_bin_comes_to_nothing(UNUSED_STATE)
+static void a_cold_bin_comes_to_nothing(UNUSED void **state)
 {
     model_bin bin = new_bin(1);
     cycle(&bin, 10000, 20);
@@ -155,7 +155,7 @@ static void a_cold_bin_comes_to_nothing(UNUSED_STATE)
 }
 
 /* The model's own steps assert the bounds. */
-static void any_history_keeps_a_bin_within_its_bounds(UNUSED_STATE)
+static void any_history_keeps_a_bin_within_its_bounds(UNUSED void **state)
 {
     for (uint64_t seed = 0; seed < 2 * (uint64_t)LAST_CLASS; seed++) {
         uint64_t random = seed;
@@ -172,7 +172,7 @@ static void any_history_keeps_a_bin_within_its_bounds(UNUSED_STATE)
     assert_int_equal(bin.capacity, MOST_CAPACITY);
 }
 
-static void a_fixed_bin_holds_one_of_the_papers_superblocks(UNUSED_STATE)
+static void a_fixed_bin_holds_one_of_the_papers_superblocks(UNUSED void **state)
 {
     assert_int_equal(sizing_fixed(&class_shapes[1]), PAPER_SUPERBLOCK_BYTES / 16);
     assert_int_equal(sizing_fixed(&class_shapes[LAST_CLASS]), 1);

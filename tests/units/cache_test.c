@@ -1,7 +1,7 @@
 /* A cache and its bins, in both builds. */
 #include "tests/units/cache_driver.h"
 
-static void both_fast_paths_fail_on_a_zeroed_cache(UNUSED_STATE)
+static void both_fast_paths_fail_on_a_zeroed_cache(UNUSED void **state)
 {
     static cache zeroed;
     void *block = NULL;
@@ -11,7 +11,7 @@ static void both_fast_paths_fail_on_a_zeroed_cache(UNUSED_STATE)
     }
 }
 
-static void the_last_block_freed_is_the_first_reused(UNUSED_STATE)
+static void the_last_block_freed_is_the_first_reused(UNUSED void **state)
 {
     cache *self = cache_pool_take(fresh_arena());
     cycle(self, CLASS, 10, 3);
@@ -24,7 +24,7 @@ static void the_last_block_freed_is_the_first_reused(UNUSED_STATE)
     cache_reset(self);
 }
 
-static void a_pop_fails_when_a_heartbeat_is_due(UNUSED_STATE)
+static void a_pop_fails_when_a_heartbeat_is_due(UNUSED void **state)
 {
     cache *self = cache_pool_take(fresh_arena());
     cycle(self, CLASS, 10, 3);
@@ -35,7 +35,7 @@ static void a_pop_fails_when_a_heartbeat_is_due(UNUSED_STATE)
     cache_reset(self);
 }
 
-static void a_remote_block_waits_outbound_and_goes_home(UNUSED_STATE)
+static void a_remote_block_waits_outbound_and_goes_home(UNUSED void **state)
 {
     arena *away = fresh_arena();
     cache *self = cache_pool_take(fresh_arena());
@@ -48,7 +48,7 @@ static void a_remote_block_waits_outbound_and_goes_home(UNUSED_STATE)
     cache_reset(self);
 }
 
-static void a_full_fixed_bin_is_flushed_whole(UNUSED_STATE)
+static void a_full_fixed_bin_is_flushed_whole(UNUSED void **state)
 {
     if (EXTENDED)
         set_option("cache_adaptive", "off");
@@ -64,7 +64,7 @@ static void a_full_fixed_bin_is_flushed_whole(UNUSED_STATE)
     cache_reset(self);
 }
 
-static void a_cache_serves_without_memory_for_its_arrays(UNUSED_STATE)
+static void a_cache_serves_without_memory_for_its_arrays(UNUSED void **state)
 {
     arena *home = fresh_arena();
     void *block = direct_allocate(home, class_shapes[CLASS].size);
@@ -126,7 +126,7 @@ static void exchange_blocks(cache *pair[2], size_t limit, uint64_t random)
     }
 }
 
-static void bins_stay_sound_and_lose_no_block(UNUSED_STATE)
+static void bins_stay_sound_and_lose_no_block(UNUSED void **state)
 {
     const size_t limits[] = {8 * MIB, 8 * MIB, 200 * KIB, 200 * KIB, 1000, 0};
     for (size_t i = 0; i < (EXTENDED ? COUNT_OF(limits) : 1); i++) {
@@ -147,7 +147,7 @@ static void bins_stay_sound_and_lose_no_block(UNUSED_STATE)
     }
 }
 
-static void a_cache_that_is_not_parked_gives_its_blocks_back(UNUSED_STATE)
+static void a_cache_that_is_not_parked_gives_its_blocks_back(UNUSED void **state)
 {
     if (EXTENDED)
         set_option("cache_pool", "off");

@@ -23,7 +23,7 @@ static const topology *layout(void)
     return &self;
 }
 
-int reset_fixture(UNUSED_STATE)
+int reset_fixture(UNUSED void **state)
 {
     on_system_call = NULL;
     on_step = NULL;

@@ -13,7 +13,7 @@
 #include "tests/units/fake_clock.h"
 
 #define TEST(function) cmocka_unit_test_setup(function, reset_fixture)
-#define UNUSED_STATE void **state __attribute__((unused))
+#define UNUSED __attribute__((unused))
 
 /* Starts the allocator, once. Then takes off the hooks, and puts back the default options. */
 int reset_fixture(void **state);

@@ -21,7 +21,7 @@ static stats_totals totals(void)
     return self;
 }
 
-static void sizes_that_no_memory_can_hold_fail_without_wrapping(UNUSED_STATE)
+static void sizes_that_no_memory_can_hold_fail_without_wrapping(UNUSED void **state)
 {
     void *block = heap_allocate(100);
     for (size_t below = 0; below <= 4 * MIB; below += 1 + below) {
@@ -40,7 +40,7 @@ static void sizes_that_no_memory_can_hold_fail_without_wrapping(UNUSED_STATE)
     heap_free(block);
 }
 
-static void a_resize_within_the_class_stays_in_place(UNUSED_STATE)
+static void a_resize_within_the_class_stays_in_place(UNUSED void **state)
 {
     for (size_t size = 16; size <= 16 * KIB; size *= 2) {
         void *block = heap_allocate(size - 1);
@@ -50,7 +50,7 @@ static void a_resize_within_the_class_stays_in_place(UNUSED_STATE)
     }
 }
 
-static void a_resize_keeps_the_contents_and_wastes_a_bounded_part(UNUSED_STATE)
+static void a_resize_keeps_the_contents_and_wastes_a_bounded_part(UNUSED void **state)
 {
     uint64_t random = 1;
     size_t size = 1;
@@ -66,7 +66,7 @@ static void a_resize_keeps_the_contents_and_wastes_a_bounded_part(UNUSED_STATE)
     heap_free(block);
 }
 
-static void a_block_shrinks_where_it_is_when_memory_has_run_out(UNUSED_STATE)
+static void a_block_shrinks_where_it_is_when_memory_has_run_out(UNUSED void **state)
 {
     void *block = heap_allocate(8 * MIB);
     void *taken = NULL;
@@ -83,7 +83,7 @@ static void a_block_shrinks_where_it_is_when_memory_has_run_out(UNUSED_STATE)
     }
 }
 
-static void a_block_on_a_named_node_stays_there_as_it_grows(UNUSED_STATE)
+static void a_block_on_a_named_node_stays_there_as_it_grows(UNUSED void **state)
 {
     heap_request request = {.size = 1};
     assert_int_equal(arena_of_node(0, &request.home), 0);
@@ -95,7 +95,7 @@ static void a_block_on_a_named_node_stays_there_as_it_grows(UNUSED_STATE)
     heap_free(block);
 }
 
-static void another_allocators_blocks_have_no_route(UNUSED_STATE)
+static void another_allocators_blocks_have_no_route(UNUSED void **state)
 {
     for (size_t size = 1; size < 8 * MIB; size *= 4) {
         void *ours = heap_allocate(size);
@@ -118,7 +118,7 @@ static void free_shadow_as_99_bytes(void *block)
     check_mark_free(block, 99);
 }
 
-static void the_shadow_knows_each_neighbour_apart(UNUSED_STATE)
+static void the_shadow_knows_each_neighbour_apart(UNUSED void **state)
 {
     void *blocks[300];
     for (size_t i = 0; i < COUNT_OF(blocks); i++) {
@@ -137,7 +137,7 @@ static void the_shadow_knows_each_neighbour_apart(UNUSED_STATE)
         heap_free(blocks[i]);
 }
 
-static void the_counts_tell_held_blocks_from_cached_ones(UNUSED_STATE)
+static void the_counts_tell_held_blocks_from_cached_ones(UNUSED void **state)
 {
     uint64_t before = totals().allocated;
     void *blocks[200];
@@ -156,7 +156,7 @@ static void the_counts_tell_held_blocks_from_cached_ones(UNUSED_STATE)
     assert_in_range(after.committed, 1, smaller(after.peak_committed, after.mapped));
 }
 
-static void a_refused_change_leaves_a_setting_as_it_was(UNUSED_STATE)
+static void a_refused_change_leaves_a_setting_as_it_was(UNUSED void **state)
 {
     option_id changed = OPTION_COUNT;
     set_option("stats", "json");

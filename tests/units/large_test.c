@@ -11,7 +11,7 @@ static size_t usable(const void *block)
     return descriptor_of(block)->pages.size;
 }
 
-static void a_block_has_its_size_and_alignment(UNUSED_STATE)
+static void a_block_has_its_size_and_alignment(UNUSED void **state)
 {
     arena *home = fresh_arena();
     uint64_t random = 1;
@@ -33,7 +33,7 @@ static void a_block_has_its_size_and_alignment(UNUSED_STATE)
     assert_int_equal(relaxed_load(&ledger.mapped_blocks), 0);
 }
 
-static void sizes_past_32_bits_are_kept_whole(UNUSED_STATE)
+static void sizes_past_32_bits_are_kept_whole(UNUSED void **state)
 {
     size_t size = 4 * GIB + 100;
     char *block = large_allocate(fresh_arena(), size, 1, LARGE_PLAIN);
@@ -47,7 +47,7 @@ static void sizes_past_32_bits_are_kept_whole(UNUSED_STATE)
     large_free(descriptor_of(block));
 }
 
-static void a_resize_keeps_the_contents_and_the_books(UNUSED_STATE)
+static void a_resize_keeps_the_contents_and_the_books(UNUSED void **state)
 {
     arena *home = fresh_arena();
     uint64_t random = 1;
@@ -83,7 +83,7 @@ static int require_no_route(long number, long start, long size, long third)
     return 0;
 }
 
-static void the_page_map_is_cleared_before_a_mapping_moves_or_goes(UNUSED_STATE)
+static void the_page_map_is_cleared_before_a_mapping_moves_or_goes(UNUSED void **state)
 {
     char *block = large_allocate(fresh_arena(), 40 * MIB, 1, LARGE_PLAIN);
     on_system_call = require_no_route;
@@ -94,7 +94,7 @@ static void the_page_map_is_cleared_before_a_mapping_moves_or_goes(UNUSED_STATE)
     assert_int_equal(system_residency(block, 1), PAGES_UNMAPPED);
 }
 
-static void a_refused_remap_leaves_the_block_as_it_was(UNUSED_STATE)
+static void a_refused_remap_leaves_the_block_as_it_was(UNUSED void **state)
 {
     char *block = large_allocate(fresh_arena(), 40 * MIB, 1, LARGE_PLAIN);
     size_t size = usable(block);
@@ -106,14 +106,14 @@ static void a_refused_remap_leaves_the_block_as_it_was(UNUSED_STATE)
     large_free(descriptor_of(block));
 }
 
-static void headroom_is_a_fraction_and_cannot_overflow(UNUSED_STATE)
+static void headroom_is_a_fraction_and_cannot_overflow(UNUSED void **state)
 {
     assert_in_range(large_with_headroom(MIB + 1, MIB), MIB + MIB / 16, 2 * MIB);
     assert_int_equal(large_with_headroom(8 * MIB, MIB), 8 * MIB);
     assert_int_equal(large_with_headroom(PTRDIFF_MAX, PTRDIFF_MAX - 1), PTRDIFF_MAX);
 }
 
-static void a_mapping_is_kept_only_for_a_program_that_repeats(UNUSED_STATE)
+static void a_mapping_is_kept_only_for_a_program_that_repeats(UNUSED void **state)
 {
     enum { DELAY = 100 };
     spare_mappings spares = {0};
@@ -135,7 +135,7 @@ static void a_mapping_is_kept_only_for_a_program_that_repeats(UNUSED_STATE)
     assert_int_equal(system_residency(run.start, 1), PAGES_UNMAPPED);
 }
 
-static void an_aligned_mapping_leaves_no_slack_behind(UNUSED_STATE)
+static void an_aligned_mapping_leaves_no_slack_behind(UNUSED void **state)
 {
     for (size_t alignment = 1; alignment <= GIB; alignment *= 8) {
         long before = status_kib("VmSize");
@@ -146,7 +146,7 @@ static void an_aligned_mapping_leaves_no_slack_behind(UNUSED_STATE)
     }
 }
 
-static void failed_system_calls_keep_errno(UNUSED_STATE)
+static void failed_system_calls_keep_errno(UNUSED void **state)
 {
     void *unaligned = (void *)1;
     errno = EDOM;

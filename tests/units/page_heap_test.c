@@ -18,7 +18,7 @@ static page_run take_bytes(page_source *source, size_t size)
     return take(source, &(page_request){.size = size, .use = USE_LARGE_BLOCKS});
 }
 
-static void freed_runs_merge_and_split_again(UNUSED_STATE)
+static void freed_runs_merge_and_split_again(UNUSED void **state)
 {
     page_source *source = &fresh_arena()->pages;
     page_run whole = take_bytes(source, MIB);
@@ -35,7 +35,7 @@ static void freed_runs_merge_and_split_again(UNUSED_STATE)
     assert_int_equal(committed(), before);
 }
 
-static void a_run_extends_only_into_free_pages(UNUSED_STATE)
+static void a_run_extends_only_into_free_pages(UNUSED void **state)
 {
     page_source *source = &fresh_arena()->pages;
     page_run run = take_bytes(source, 64 * KIB);
@@ -104,7 +104,7 @@ static void random_step(page_source *source, uint64_t *random)
     }
 }
 
-static void no_page_is_handed_out_twice_or_lost(UNUSED_STATE)
+static void no_page_is_handed_out_twice_or_lost(UNUSED void **state)
 {
     const char *const huge_pages[] = {"auto", "always", "never"};
     for (uint64_t seed = 0; seed < COUNT_OF(huge_pages); seed++) {
@@ -127,7 +127,7 @@ static void no_page_is_handed_out_twice_or_lost(UNUSED_STATE)
     }
 }
 
-static void a_mapping_may_straddle_two_windows(UNUSED_STATE)
+static void a_mapping_may_straddle_two_windows(UNUSED void **state)
 {
     size_t window = (size_t)1 << WINDOW_SHIFT;
     char *room = mmap(NULL, 2 * window, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -156,7 +156,7 @@ static int refuse_big_mappings(long number, long first, long size, long third)
     return number == SYS_mmap && size > 3 * CHUNK_BYTES ? ENOMEM : 0;
 }
 
-static void growth_settles_for_less_when_the_kernel_refuses(UNUSED_STATE)
+static void growth_settles_for_less_when_the_kernel_refuses(UNUSED void **state)
 {
     page_heap *heap = fresh_arena()->pages.heap;
     while (relaxed_load(&heap->mapped) < 256 * MIB)
@@ -166,7 +166,7 @@ static void growth_settles_for_less_when_the_kernel_refuses(UNUSED_STATE)
     assert_false(page_heap_grow(heap, 4 * CHUNK_BYTES));
 }
 
-static void only_wholly_free_chunks_are_unmapped(UNUSED_STATE)
+static void only_wholly_free_chunks_are_unmapped(UNUSED void **state)
 {
     page_source *source = &fresh_arena()->pages;
     page_run run = take_bytes(source, 3 * CHUNK_BYTES);
@@ -180,7 +180,7 @@ static void only_wholly_free_chunks_are_unmapped(UNUSED_STATE)
     assert_int_equal(system_residency(run.start + CHUNK_BYTES, 1), PAGES_UNMAPPED);
 }
 
-static void pages_that_could_not_be_unmapped_stay_free_and_dirty(UNUSED_STATE)
+static void pages_that_could_not_be_unmapped_stay_free_and_dirty(UNUSED void **state)
 {
     page_source *source = &fresh_arena()->pages;
     page_run run = take_bytes(source, CHUNK_BYTES);
@@ -192,7 +192,7 @@ static void pages_that_could_not_be_unmapped_stay_free_and_dirty(UNUSED_STATE)
     assert_int_equal(request.dirty_bytes, CHUNK_BYTES);
 }
 
-static void a_run_that_the_limit_refuses_stays_free(UNUSED_STATE)
+static void a_run_that_the_limit_refuses_stays_free(UNUSED void **state)
 {
     page_source *source = &fresh_arena()->pages;
     page_run first = take_bytes(source, UNIT_BYTES);
@@ -205,7 +205,7 @@ static void a_run_that_the_limit_refuses_stays_free(UNUSED_STATE)
     assert_ptr_equal(take_bytes(source, MIB).start, first.start + UNIT_BYTES);
 }
 
-static void the_ledger_admits_exactly_up_to_the_limit(UNUSED_STATE)
+static void the_ledger_admits_exactly_up_to_the_limit(UNUSED void **state)
 {
     char limit[32];
     uint64_t before = committed();

@@ -8,7 +8,7 @@ static const void *at(uintptr_t address)
     return (const void *)address;
 }
 
-static void an_address_that_was_never_covered_has_no_route(UNUSED_STATE)
+static void an_address_that_was_never_covered_has_no_route(UNUSED void **state)
 {
     const uintptr_t addresses[] = {0, 16, (uintptr_t)1 << 47, (uintptr_t)1 << 56, UINTPTR_MAX};
     for (size_t i = 0; i < COUNT_OF(addresses); i++) {
@@ -19,7 +19,7 @@ static void an_address_that_was_never_covered_has_no_route(UNUSED_STATE)
     }
 }
 
-static void a_route_keeps_every_home_and_class(UNUSED_STATE)
+static void a_route_keeps_every_home_and_class(UNUSED void **state)
 {
     for (uint32_t home = BOOT_ARENA; home < ARENA_LIMIT; home++) {
         for (size_class each = 0; each <= LAST_CLASS; each++) {
@@ -47,7 +47,7 @@ static uintptr_t address_in(size_t span, size_t unit)
     return span_middles[span] + (unit - SPAN_UNITS / 2) * UNIT_BYTES;
 }
 
-static void entries_match_a_flat_model(UNUSED_STATE)
+static void entries_match_a_flat_model(UNUSED void **state)
 {
     static uint32_t model[COUNT_OF(span_middles)][SPAN_UNITS];
     uint64_t random = 1;
@@ -74,7 +74,7 @@ static void entries_match_a_flat_model(UNUSED_STATE)
 }
 
 /* A flat map would take 512 GiB of address space. */
-static void the_map_takes_address_space_only_for_windows_in_use(UNUSED_STATE)
+static void the_map_takes_address_space_only_for_windows_in_use(UNUSED void **state)
 {
     assert_in_range(sizeof page_map, 0, 4 * MIB);
     uint64_t before = relaxed_load(&ledger.mapped);
@@ -84,7 +84,7 @@ static void the_map_takes_address_space_only_for_windows_in_use(UNUSED_STATE)
     assert_in_range(relaxed_load(&ledger.mapped) - before, 1, 2 * WINDOW_BYTES / 1000);
 }
 
-static void covering_fails_cleanly_without_memory(UNUSED_STATE)
+static void covering_fails_cleanly_without_memory(UNUSED void **state)
 {
     refuse_system_call(SYS_mmap);
     assert_false(page_map_cover(at(200 * WINDOW_BYTES), 3 * WINDOW_BYTES));
@@ -93,7 +93,7 @@ static void covering_fails_cleanly_without_memory(UNUSED_STATE)
     assert_true(page_map_cover(at(200 * WINDOW_BYTES), 3 * WINDOW_BYTES));
 }
 
-static void a_spare_leaf_covers_a_window_with_no_system_call(UNUSED_STATE)
+static void a_spare_leaf_covers_a_window_with_no_system_call(UNUSED void **state)
 {
     page_map_leaf *spare = page_map_take_spare();
     refuse_system_call(SYS_mmap);
@@ -112,7 +112,7 @@ static void cover_first(const volatile void *address, step_kind kind)
     page_map_set(at(contested), 1, 77, 78);
 }
 
-static void the_loser_of_a_race_for_a_window_keeps_the_winners_entries(UNUSED_STATE)
+static void the_loser_of_a_race_for_a_window_keeps_the_winners_entries(UNUSED void **state)
 {
     const uintptr_t windows[] = {400 * WINDOW_BYTES, ((uintptr_t)1 << 55)};
     for (size_t i = 0; i < COUNT_OF(windows); i++) {

@@ -20,7 +20,7 @@ static void sweep_after(uint64_t milliseconds)
     }
 }
 
-static void pages_go_when_the_delay_has_passed(UNUSED_STATE)
+static void pages_go_when_the_delay_has_passed(UNUSED void **state)
 {
     set_option("purge_delay", "500ms");
     page_run run = use_and_free(&fresh_arena()->pages, MIB);
@@ -32,7 +32,7 @@ static void pages_go_when_the_delay_has_passed(UNUSED_STATE)
     assert_int_equal(before - committed(), MIB);
 }
 
-static void use_starts_the_delay_again(UNUSED_STATE)
+static void use_starts_the_delay_again(UNUSED void **state)
 {
     set_option("purge_delay", "500ms");
     page_source *source = &fresh_arena()->pages;
@@ -43,13 +43,13 @@ static void use_starts_the_delay_again(UNUSED_STATE)
     }
 }
 
-static void a_delay_of_zero_needs_no_sweep(UNUSED_STATE)
+static void a_delay_of_zero_needs_no_sweep(UNUSED void **state)
 {
     set_option("purge_delay", "0");
     assert_false(is_resident(use_and_free(&fresh_arena()->pages, MIB).start));
 }
 
-static void with_never_only_a_forced_purge_takes_pages(UNUSED_STATE)
+static void with_never_only_a_forced_purge_takes_pages(UNUSED void **state)
 {
     purge_all();
     set_option("purge_delay", "never");
@@ -61,7 +61,7 @@ static void with_never_only_a_forced_purge_takes_pages(UNUSED_STATE)
     assert_int_equal(purge_pending(), 0);
 }
 
-static void pages_count_as_zero_only_if_the_kernel_took_them(UNUSED_STATE)
+static void pages_count_as_zero_only_if_the_kernel_took_them(UNUSED void **state)
 {
     page_source *source = &fresh_arena()->pages;
     use_and_free(source, MIB);
@@ -81,7 +81,7 @@ static void pages_count_as_zero_only_if_the_kernel_took_them(UNUSED_STATE)
     assert_int_equal(request.dirty_bytes, 0);
 }
 
-static void a_sweep_that_stops_short_says_so(UNUSED_STATE)
+static void a_sweep_that_stops_short_says_so(UNUSED void **state)
 {
     set_option("huge_pages", "never");
     page_source *source = &fresh_arena()->pages;
@@ -95,7 +95,7 @@ static void a_sweep_that_stops_short_says_so(UNUSED_STATE)
     assert_int_equal(purge_pending(), 0);
 }
 
-static void the_auto_delay_learns_a_rhythm_and_forgets_it(UNUSED_STATE)
+static void the_auto_delay_learns_a_rhythm_and_forgets_it(UNUSED void **state)
 {
     enum { PAUSE_MS = 2500, HOUR_MS = 3600000 };
     sweep_after(HOUR_MS);
@@ -114,7 +114,7 @@ static void the_auto_delay_learns_a_rhythm_and_forgets_it(UNUSED_STATE)
     assert_int_equal(purge_delay(), first);
 }
 
-static void spikes_far_apart_teach_nothing(UNUSED_STATE)
+static void spikes_far_apart_teach_nothing(UNUSED void **state)
 {
     sweep_after(3600000);
     uint64_t first = purge_delay();
@@ -127,7 +127,7 @@ static void spikes_far_apart_teach_nothing(UNUSED_STATE)
     }
 }
 
-static void small_blocks_get_huge_pages_past_the_first_few_mib(UNUSED_STATE)
+static void small_blocks_get_huge_pages_past_the_first_few_mib(UNUSED void **state)
 {
     density_evidence evidence = {0};
     assert_int_equal(huge_pages_choose(&evidence, USE_SMALL_BLOCKS, UNIT_BYTES, MIB), HUGE_NONE);
@@ -138,7 +138,7 @@ static void small_blocks_get_huge_pages_past_the_first_few_mib(UNUSED_STATE)
     assert_int_equal(huge_pages_choose(&evidence, USE_LARGE_BLOCKS, UNIT_BYTES, 0), HUGE_ALL);
 }
 
-static void a_dense_probe_earns_huge_pages_for_a_while(UNUSED_STATE)
+static void a_dense_probe_earns_huge_pages_for_a_while(UNUSED void **state)
 {
     density_evidence evidence = {0};
     char *probe = system_map_table(MIB);
@@ -154,7 +154,7 @@ static void a_dense_probe_earns_huge_pages_for_a_while(UNUSED_STATE)
     assert_in_range(granted, MIB, 256 * MIB);
 }
 
-static void a_purge_withdraws_the_advice_from_its_chunk(UNUSED_STATE)
+static void a_purge_withdraws_the_advice_from_its_chunk(UNUSED void **state)
 {
     set_option("huge_pages", "always");
     page_run run = use_and_free(&fresh_arena()->pages, CHUNK_BYTES);

@@ -10,7 +10,7 @@ static region *region_with(uint32_t unit, uint32_t count)
     return self;
 }
 
-static void neighbouring_runs_merge_in_any_order(UNUSED_STATE)
+static void neighbouring_runs_merge_in_any_order(UNUSED void **state)
 {
     const uint32_t orders[][3] = {{0, 1, 2}, {2, 1, 0}, {0, 2, 1}, {1, 0, 2}};
     for (size_t i = 0; i < COUNT_OF(orders); i++) {
@@ -24,7 +24,7 @@ static void neighbouring_runs_merge_in_any_order(UNUSED_STATE)
     }
 }
 
-static void a_claim_that_meets_a_held_unit_takes_nothing(UNUSED_STATE)
+static void a_claim_that_meets_a_held_unit_takes_nothing(UNUSED void **state)
 {
     region *self = region_with(0, 2 * CHUNK_UNITS);
     assert_true(region_claim(self, 200, 1));
@@ -32,7 +32,7 @@ static void a_claim_that_meets_a_held_unit_takes_nothing(UNUSED_STATE)
     assert_int_equal(region_find(self, RUNS_ANY, 200, 1), 0);
 }
 
-static void no_run_reaches_past_the_window(UNUSED_STATE)
+static void no_run_reaches_past_the_window(UNUSED void **state)
 {
     region *self = region_with(WINDOW_UNITS - CHUNK_UNITS, CHUNK_UNITS);
     assert_false(region_claim(self, WINDOW_UNITS - 1, 2));
@@ -113,7 +113,7 @@ static void release_in_both(uint32_t unit, uint32_t most, uint64_t *random)
 }
 
 /* A hint that is too low would hide a run, and the model would find a lower one. */
-static void a_search_finds_the_lowest_run_as_the_model_does(UNUSED_STATE)
+static void a_search_finds_the_lowest_run_as_the_model_does(UNUSED void **state)
 {
     /* At either end of the window, and across the top division of the hint tree. */
     const uint32_t bases[] = {0, WINDOW_UNITS / HINT_FAN - SPAN / 2, WINDOW_UNITS - SPAN};
@@ -164,7 +164,7 @@ static size_t steps_to_find_past_holes(uint32_t units)
     return steps;
 }
 
-static void a_search_stays_short_as_the_heap_grows(UNUSED_STATE)
+static void a_search_stays_short_as_the_heap_grows(UNUSED void **state)
 {
     size_t few = steps_to_find_past_holes(WINDOW_UNITS / 256);
     assert_in_range(steps_to_find_past_holes(WINDOW_UNITS), 1, 4 * few);

@@ -10,7 +10,7 @@ static size_class class_by_search(size_t size)
     return LARGE_CLASS;
 }
 
-static void sizes_go_in_steps_of_16_and_then_four_to_a_doubling(UNUSED_STATE)
+static void sizes_go_in_steps_of_16_and_then_four_to_a_doubling(UNUSED void **state)
 {
     size_t size = 0;
     for (size_class each = 1; each <= LAST_CLASS; each++) {
@@ -21,13 +21,13 @@ static void sizes_go_in_steps_of_16_and_then_four_to_a_doubling(UNUSED_STATE)
     assert_true(EXTENDED ? size >= 256 * KIB : size == 16 * KIB);
 }
 
-static void every_size_gets_the_smallest_class_that_holds_it(UNUSED_STATE)
+static void every_size_gets_the_smallest_class_that_holds_it(UNUSED void **state)
 {
     for (size_t size = 0; size <= LARGEST_CLASS_BYTES + 100; size++)
         assert_int_equal(class_of_size(size), class_by_search(size));
 }
 
-static void sizes_past_32_bits_do_not_wrap_into_a_class(UNUSED_STATE)
+static void sizes_past_32_bits_do_not_wrap_into_a_class(UNUSED void **state)
 {
     uint64_t random = 1;
     for (int turn = 0; turn < 10000; turn++) {
@@ -37,7 +37,7 @@ static void sizes_past_32_bits_do_not_wrap_into_a_class(UNUSED_STATE)
     assert_int_equal(class_of_size(SIZE_MAX), LARGE_CLASS);
 }
 
-static void a_multiple_of_an_alignment_has_a_class_that_is_one_too(UNUSED_STATE)
+static void a_multiple_of_an_alignment_has_a_class_that_is_one_too(UNUSED void **state)
 {
     for (size_t alignment = BLOCK_ALIGNMENT; alignment <= UNIT_BYTES; alignment *= 2) {
         for (size_t size = alignment; size <= LARGEST_CLASS_BYTES; size += alignment)
@@ -45,7 +45,7 @@ static void a_multiple_of_an_alignment_has_a_class_that_is_one_too(UNUSED_STATE)
     }
 }
 
-static void superblocks_are_whole_units_and_waste_little(UNUSED_STATE)
+static void superblocks_are_whole_units_and_waste_little(UNUSED void **state)
 {
     for (size_class each = 1; each <= LAST_CLASS; each++) {
         const class_shape *shape = &class_shapes[each];
@@ -56,7 +56,7 @@ static void superblocks_are_whole_units_and_waste_little(UNUSED_STATE)
     }
 }
 
-static void a_batch_is_a_bounded_power_of_two(UNUSED_STATE)
+static void a_batch_is_a_bounded_power_of_two(UNUSED void **state)
 {
     for (size_class each = 1; each <= LAST_CLASS; each++) {
         const class_shape *shape = &class_shapes[each];
@@ -66,7 +66,7 @@ static void a_batch_is_a_bounded_power_of_two(UNUSED_STATE)
     }
 }
 
-static void the_reciprocal_gives_every_block_its_index(UNUSED_STATE)
+static void the_reciprocal_gives_every_block_its_index(UNUSED void **state)
 {
     for (size_class each = 1; each <= LAST_CLASS; each++) {
         const class_shape *shape = &class_shapes[each];

@@ -31,7 +31,7 @@ static bool pages_are_released(const void *start)
                     : system_residency(start, 1) == PAGES_UNMAPPED;
 }
 
-static void every_block_is_aligned_distinct_and_routed_home(UNUSED_STATE)
+static void every_block_is_aligned_distinct_and_routed_home(UNUSED void **state)
 {
     arena *home = fresh_arena();
     for (size_class each = 1; each <= LAST_CLASS; each++) {
@@ -53,7 +53,7 @@ static void every_block_is_aligned_distinct_and_routed_home(UNUSED_STATE)
     }
 }
 
-static void flush_from_full_to_empty_releases_the_pages(UNUSED_STATE)
+static void flush_from_full_to_empty_releases_the_pages(UNUSED void **state)
 {
     arena *home = fresh_arena();
     uint64_t random = 1;
@@ -68,7 +68,7 @@ static void flush_from_full_to_empty_releases_the_pages(UNUSED_STATE)
     }
 }
 
-static void a_superblock_is_pushed_once_when_it_becomes_partial(UNUSED_STATE)
+static void a_superblock_is_pushed_once_when_it_becomes_partial(UNUSED void **state)
 {
     arena *home = fresh_arena();
     descriptor *superblock = take_superblock(home, 1, blocks);
@@ -79,7 +79,7 @@ static void a_superblock_is_pushed_once_when_it_becomes_partial(UNUSED_STATE)
     }
 }
 
-static void an_empty_superblock_under_others_is_retired_by_the_fill(UNUSED_STATE)
+static void an_empty_superblock_under_others_is_retired_by_the_fill(UNUSED void **state)
 {
     arena *home = fresh_arena();
     size_t count = class_shapes[1].blocks;
@@ -108,7 +108,7 @@ static void count_anchor_updates(const volatile void *address, step_kind kind)
     anchor_updates += address == &watched->anchor && kind == STEP_UPDATE;
 }
 
-static void a_flush_and_a_fill_each_update_the_anchor_once(UNUSED_STATE)
+static void a_flush_and_a_fill_each_update_the_anchor_once(UNUSED void **state)
 {
     arena *home = fresh_arena();
     watched = take_superblock(home, 1, blocks);
@@ -139,7 +139,7 @@ static void reuse_the_descriptor(const volatile void *address, step_kind kind)
     assert_ptr_equal(descriptor_of(successor), watched);
 }
 
-static void a_descriptor_may_be_reused_while_its_flusher_releases_the_pages(UNUSED_STATE)
+static void a_descriptor_may_be_reused_while_its_flusher_releases_the_pages(UNUSED void **state)
 {
     racing_home = fresh_arena();
     watched = take_superblock(racing_home, 1, blocks);
@@ -164,7 +164,7 @@ static void overwrite_the_descriptor(const volatile void *address, step_kind kin
     relaxed_store(&watched->home, NULL);
 }
 
-static void a_flusher_has_read_all_that_it_needs_by_its_cas(UNUSED_STATE)
+static void a_flusher_has_read_all_that_it_needs_by_its_cas(UNUSED void **state)
 {
     arena *home = fresh_arena();
     watched = take_superblock(home, 1, blocks);
@@ -184,7 +184,7 @@ static void flush_one_more(const volatile void *address, step_kind kind)
     superblock_flush(1, blocks + 1, 1);
 }
 
-static void a_fill_reads_links_only_after_it_has_taken_the_list(UNUSED_STATE)
+static void a_fill_reads_links_only_after_it_has_taken_the_list(UNUSED void **state)
 {
     arena *home = fresh_arena();
     watched = take_superblock(home, 1, blocks);
@@ -196,7 +196,7 @@ static void a_fill_reads_links_only_after_it_has_taken_the_list(UNUSED_STATE)
                                       : taken[0] == blocks[1] && taken[1] == blocks[0]);
 }
 
-static void a_small_fill_passes_the_rest_on(UNUSED_STATE)
+static void a_small_fill_passes_the_rest_on(UNUSED void **state)
 {
     arena *home = fresh_arena();
     assert_int_equal(arena_fill(home, 1, blocks, 3), 3);
@@ -219,7 +219,7 @@ static void require_no_route_if_released(const volatile void *address, step_kind
     }
 }
 
-static void the_page_map_is_cleared_before_the_pages_are_released(UNUSED_STATE)
+static void the_page_map_is_cleared_before_the_pages_are_released(UNUSED void **state)
 {
     arena *home = fresh_arena();
     size_class class = class_of_size(10 * KIB);
@@ -253,7 +253,7 @@ static void reorder(size_t count, uint64_t *random)
 
 /* The model is the memory itself: a held block bears its own address, which a free list in it, or a
  * second holder, would disturb. */
-static void fills_and_flushes_neither_lose_nor_repeat_a_block(UNUSED_STATE)
+static void fills_and_flushes_neither_lose_nor_repeat_a_block(UNUSED void **state)
 {
     arena *home = fresh_arena();
     uint64_t random = 1;
@@ -284,7 +284,7 @@ static void fills_and_flushes_neither_lose_nor_repeat_a_block(UNUSED_STATE)
     }
 }
 
-static void a_fill_fails_cleanly_without_memory(UNUSED_STATE)
+static void a_fill_fails_cleanly_without_memory(UNUSED void **state)
 {
     arena *home = fresh_arena();
     refuse_system_call(SYS_mmap);
@@ -302,7 +302,7 @@ static void flush_a_block_twice(void *home)
     arena_fill(home, 1, blocks, 8);
 }
 
-static void a_block_that_is_on_the_list_twice_stops_the_fill(UNUSED_STATE)
+static void a_block_that_is_on_the_list_twice_stops_the_fill(UNUSED void **state)
 {
     assert_true(stops_with("double free", flush_a_block_twice, fresh_arena()));
 }

@@ -6,7 +6,7 @@ static stack_entry *new_entry(void)
     return stack_entry_create(sizeof(stack_entry));
 }
 
-static void pushes_and_pops_match_an_array(UNUSED_STATE)
+static void pushes_and_pops_match_an_array(UNUSED void **state)
 {
     tagged_stack stack = {0};
     stack_entry *entries[32];
@@ -40,7 +40,7 @@ static void pop_two_and_push_one(const volatile void *address, step_kind kind)
     stack_push(&contested, first);
 }
 
-static void a_pop_that_read_a_stale_link_starts_again(UNUSED_STATE)
+static void a_pop_that_read_a_stale_link_starts_again(UNUSED void **state)
 {
     stack_entry *bottom = new_entry();
     stack_entry *top = new_entry();
@@ -53,7 +53,7 @@ static void a_pop_that_read_a_stale_link_starts_again(UNUSED_STATE)
     assert_null(stack_pop(&contested));
 }
 
-static void the_tag_has_32_bits_and_needs_no_lock(UNUSED_STATE)
+static void the_tag_has_32_bits_and_needs_no_lock(UNUSED void **state)
 {
     assert_true(atomic_is_lock_free(&contested.head));
     for (uint32_t bits = 1; bits <= 32; bits++) {
@@ -64,7 +64,7 @@ static void the_tag_has_32_bits_and_needs_no_lock(UNUSED_STATE)
     }
 }
 
-static void metadata_is_zeroed_aligned_and_disjoint(UNUSED_STATE)
+static void metadata_is_zeroed_aligned_and_disjoint(UNUSED void **state)
 {
     uint64_t random = 1;
     for (int turn = 0; turn < 300; turn++) {
@@ -80,7 +80,7 @@ static void metadata_is_zeroed_aligned_and_disjoint(UNUSED_STATE)
     assert_null(metadata_if_known((SEGMENT_LIMIT - 1) * SEGMENT_LINES));
 }
 
-static void metadata_fails_cleanly_without_memory(UNUSED_STATE)
+static void metadata_fails_cleanly_without_memory(UNUSED void **state)
 {
     size_t size = SEGMENT_LINES * CACHE_LINE;
     uint64_t before = committed();
@@ -91,7 +91,7 @@ static void metadata_fails_cleanly_without_memory(UNUSED_STATE)
     assert_int_not_equal(metadata_allocate(size, size), 0);
 }
 
-static void retired_descriptors_are_reused_even_by_a_sibling(UNUSED_STATE)
+static void retired_descriptors_are_reused_even_by_a_sibling(UNUSED void **state)
 {
     arena *homes[2] = {fresh_arena()};
     homes[1] = fresh_sibling(homes[0]);

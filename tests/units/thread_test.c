@@ -25,7 +25,7 @@ static arena *settle_in_a_fresh_arena(void)
     return home;
 }
 
-static void the_fast_paths_are_closed_during_a_slow_path(UNUSED_STATE)
+static void the_fast_paths_are_closed_during_a_slow_path(UNUSED void **state)
 {
     settle_in_a_fresh_arena();
     cache *own = thread_enter(FOR_ALLOCATION);
@@ -40,7 +40,7 @@ static void the_fast_paths_are_closed_during_a_slow_path(UNUSED_STATE)
     assert_ptr_equal(this_thread.fast, own);
 }
 
-static void a_free_from_inside_waits_for_the_outer_call(UNUSED_STATE)
+static void a_free_from_inside_waits_for_the_outer_call(UNUSED void **state)
 {
     void *block = heap_allocate(2 * MIB);
     cache *own = thread_enter(FOR_ALLOCATION);
@@ -58,7 +58,7 @@ static void *work_in(void *home)
     return this_thread.own;
 }
 
-static void an_ending_thread_parks_its_cache_for_the_next(UNUSED_STATE)
+static void an_ending_thread_parks_its_cache_for_the_next(UNUSED void **state)
 {
     arena *home = fresh_arena();
     void *first = join_thread(start_thread(work_in, home));
@@ -73,7 +73,7 @@ static void *free_one(void *block)
     return this_thread.own;
 }
 
-static void a_thread_that_frees_one_block_gets_no_cache(UNUSED_STATE)
+static void a_thread_that_frees_one_block_gets_no_cache(UNUSED void **state)
 {
     assert_null(join_thread(start_thread(free_one, heap_allocate(64))));
 }
@@ -96,7 +96,7 @@ static void *start_the_rounds(void *unused)
     return unused;
 }
 
-static void a_cache_that_got_no_destructor_is_found_again(UNUSED_STATE)
+static void a_cache_that_got_no_destructor_is_found_again(UNUSED void **state)
 {
     threads_start();
     calls(1); /* so that the allocator's key comes before this one */
@@ -107,7 +107,7 @@ static void a_cache_that_got_no_destructor_is_found_again(UNUSED_STATE)
     assert_in_range(relaxed_load(&late_home->pool.threads), 1, 2);
 }
 
-static void a_thread_that_only_hits_its_cache_follows_its_cpu(UNUSED_STATE)
+static void a_thread_that_only_hits_its_cache_follows_its_cpu(UNUSED void **state)
 {
     arena *old = settle_in_a_fresh_arena();
     arena *now = this_thread.pinned = fresh_arena();
@@ -119,7 +119,7 @@ static void a_thread_that_only_hits_its_cache_follows_its_cpu(UNUSED_STATE)
     assert_int_equal(superblocks_of(old, class_of_size(64)), 0);
 }
 
-static void brief_visits_do_not_move_a_cache(UNUSED_STATE)
+static void brief_visits_do_not_move_a_cache(UNUSED void **state)
 {
     arena *home = settle_in_a_fresh_arena();
     arena *away = fresh_arena();
@@ -153,14 +153,14 @@ static void *new_spike(void)
     return memset(heap_allocate(8 * MIB), 1, 8 * MIB);
 }
 
-static void a_call_in_10_ms_purges_within_two_seconds(UNUSED_STATE)
+static void a_call_in_10_ms_purges_within_two_seconds(UNUSED void **state)
 {
     char *spike = new_spike();
     heap_free(spike);
     assert_purged_within_two_seconds(spike + 4 * MIB);
 }
 
-static void a_burst_of_calls_does_not_put_the_purge_off(UNUSED_STATE)
+static void a_burst_of_calls_does_not_put_the_purge_off(UNUSED void **state)
 {
     char *spike = new_spike();
     heap_free(spike);
@@ -168,7 +168,7 @@ static void a_burst_of_calls_does_not_put_the_purge_off(UNUSED_STATE)
     assert_purged_within_two_seconds(spike + 4 * MIB);
 }
 
-static void a_free_in_another_thread_is_purged_as_soon(UNUSED_STATE)
+static void a_free_in_another_thread_is_purged_as_soon(UNUSED void **state)
 {
     char *spike = new_spike();
     calls(100000);
@@ -176,7 +176,7 @@ static void a_free_in_another_thread_is_purged_as_soon(UNUSED_STATE)
     assert_purged_within_two_seconds(spike + 4 * MIB);
 }
 
-static void an_arena_with_no_thread_is_tended_by_others(UNUSED_STATE)
+static void an_arena_with_no_thread_is_tended_by_others(UNUSED void **state)
 {
     arena *left = fresh_arena();
     join_thread(start_thread(work_in, left));
@@ -188,7 +188,7 @@ static void an_arena_with_no_thread_is_tended_by_others(UNUSED_STATE)
     assert_int_equal(superblocks_of(left, class_of_size(64)), 0);
 }
 
-static void a_deadline_has_one_winner(UNUSED_STATE)
+static void a_deadline_has_one_winner(UNUSED void **state)
 {
     _Atomic uint64_t deadline = 100;
     assert_false(upkeep_win_deadline(&deadline, 99, 50));

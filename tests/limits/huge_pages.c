@@ -1,0 +1,143 @@
+/* Which memory gets huge pages. */
+#include <malloc.h>
+#include <sys/mman.h>
+
+#include "tests/limits/workload.h"
+
+#define DENSE_BYTES (128 * MIB)
+
+/* A flag of the kernel's mapping at this address: "hg" if huge pages are asked for, "nh" if they
+ * are refused. */
+static bool mapping_has_flag(const void *address, const char *flag)
+{
+    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0)
+        skip_because("the kernel has no transparent huge pages");
+    FILE *maps = fopen("/proc/self/smaps", "re");
+    REQUIRE(maps != NULL);
+    char line[1024];
+    bool inside = false;
+    while (fgets(line, sizeof line, maps) != NULL && !(inside && strstr(line, "VmFlags") == line)) {
+        char *rest = NULL;
+        uintptr_t start = strtoul(line, &rest, 16);
+        if (*rest == '-')
+            inside =
+                start <= (uintptr_t)address && (uintptr_t)address < strtoul(rest + 1, NULL, 16);
+    }
+    fclose(maps);
+    REQUIRE(inside);
+    return strstr(line, flag) != NULL;
+}
+
+enum { SAMPLES = 40 };
+
+static size_t samples_with_flag(const spike *self, const char *flag)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < SAMPLES; i++) {
+        char *block = self->blocks[self->count * i / SAMPLES];
+        count += mapping_has_flag(block + malloc_usable_size(block) / 2, flag);
+    }
+    return count;
+}
+
+/* A purge withdraws the advice from a whole stretch, so this runs without any. */
+static void dense_memory_asks_for_huge_pages(void)
+{
+    REQUIRE(nodalloc_set_option("purge_delay", "never") == 0);
+    spike dense = spike_plan(chosen_sizes(), DENSE_BYTES);
+    spike_allocate(&dense);
+    REQUIRE_AT_MOST(SAMPLES * 2 / 3, samples_with_flag(&dense, " hg"));
+}
+
+/* Whether the kernel, at this moment, gives huge pages to all that asks for them. */
+static bool kernel_has_huge_pages(void)
+{
+    size_t before = resident_huge();
+    void *control =
+        mmap(NULL, DENSE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    REQUIRE(control != MAP_FAILED);
+    madvise(control, DENSE_BYTES, MADV_HUGEPAGE);
+    memset(control, 1, DENSE_BYTES);
+    return resident_huge() >= before + DENSE_BYTES - 4 * MIB;
+}
+
+static void dense_memory_gets_huge_pages(void)
+{
+    spike dense = spike_plan(chosen_sizes(), DENSE_BYTES);
+    size_t before = resident_huge();
+    spike_allocate(&dense);
+    size_t huge = resident_huge() - before;
+    printf("    %zu of %zu MiB are in huge pages\n", huge / MIB, resident() / MIB);
+    if (huge < DENSE_BYTES * 2 / 3 && !kernel_has_huge_pages())
+        skip_because("the kernel is short of huge pages");
+    REQUIRE_AT_MOST(DENSE_BYTES * 2 / 3, huge);
+}
+
+static void a_small_process_gets_none(void)
+{
+    spike little = spike_plan((size_range){16, 16 * KIB}, MIB);
+    spike_allocate(&little);
+    REQUIRE(samples_with_flag(&little, " nh") == SAMPLES);
+}
+
+static void barely_touched_blocks_get_none(void)
+{
+    enum { BLOCKS = 200 };
+    spike dense = spike_plan(LARGE_SIZES, size_from("DENSE_FIRST") + 1);
+    spike_allocate(&dense);
+    size_t size = size_from("SIZE");
+    size_t before = resident();
+    for (int i = 0; i < BLOCKS; i++) {
+        char *block = malloc(size);
+        REQUIRE(block != NULL);
+        block[0] = block[size / 2] = block[size - 1] = 1;
+    }
+    printf("    %zu KiB resident\n", resident_above(before) / KIB);
+    /* Some huge pages are spent on finding out, and more if the program had been dense so far. */
+    size_t touched = BLOCKS * 3 * (size_t)getpagesize();
+    REQUIRE_AT_MOST(resident_above(before), touched + 16 * MIB + dense.bytes);
+}
+
+static void huge_pages_can_be_forced_or_forbidden(void)
+{
+    const char *setting = getenv("NODALLOC_HUGE_PAGES");
+    bool forced = setting != NULL && strcmp(setting, "always") == 0;
+    const char *flag = forced ? " hg" : " nh";
+    spike each = spike_plan(MIXED_SIZES, forced ? 8 * MIB : 64 * MIB);
+    spike_allocate(&each);
+    REQUIRE_AT_MOST(forced ? SAMPLES * 2 / 3 : SAMPLES, samples_with_flag(&each, flag));
+    REQUIRE(mapping_has_flag(new_filled(40 * MIB, 1), flag));
+}
+
+/* The kernel's collapsing thread fills holes in any mapping that may have huge pages. */
+static void purged_holes_cannot_be_refilled(void)
+{
+    spike dense = spike_plan((size_range){16 * KIB, 16 * KIB}, 64 * MIB);
+    size_t before = resident();
+    spike_allocate(&dense);
+    for (size_t i = 0; i < dense.count; i++) {
+        if (i % 128 != 127)
+            free(dense.blocks[i]);
+    }
+    wait_until_at_most(resident, before + dense.bytes / 10, light_traffic_step);
+    nodalloc_purge();
+    for (size_t i = 127; i < dense.count; i += 128)
+        REQUIRE(mapping_has_flag(dense.blocks[i], " nh"));
+}
+
+int main(int argc, char **argv)
+{
+    (void)argc;
+    static const test_case cases[] = {
+        CASE(purged_holes_cannot_be_refilled, "|NODALLOC_HUGE_PAGES=always"),
+        CASE(dense_memory_asks_for_huge_pages, EACH_SIZE "|SIZES=mapped"),
+        CASE(dense_memory_gets_huge_pages, EACH_SIZE "|SIZES=mapped"),
+        CASE(a_small_process_gets_none, ""),
+        CASE(barely_touched_blocks_get_none,
+             "SIZE=256K,DENSE_FIRST=0|SIZE=1M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=0|"
+             "SIZE=40M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=64M"),
+        CASE(huge_pages_can_be_forced_or_forbidden,
+             "NODALLOC_HUGE_PAGES=always|NODALLOC_HUGE_PAGES=never"),
+    };
+    return run_cases(cases, COUNT_OF(cases), argv);
+}
