@@ -22,7 +22,7 @@ enum {
     MOVES_PER_ROUND = 1000,
     SLOT_COUNT = 128,
     MAILBOX_COUNT = 16,
-    BURST_BLOCKS = 600,
+    BURST_BLOCKS = 1200,
     MARKED_BYTES = 256, /* at each end of a block */
 };
 
@@ -142,9 +142,12 @@ static void change_slot(lane *self)
 static void burst(uint64_t *random)
 {
     block *blocks[BURST_BLOCKS];
-    size_t size = (size_t)16 << random_below(random, 10);
+    size_t size = (size_t)16 << 2 * random_below(random, 5);
     for (size_t i = 0; i < BURST_BLOCKS; i++)
         blocks[i] = mark(heap_allocate(size), size);
+    /* To an empty cache, this then looks like a thread that only frees. */
+    if (random_below(random, 2) != 0)
+        nodalloc_thread_flush();
     for (size_t left = BURST_BLOCKS; left > 0; left--) {
         block **next = &blocks[random_below(random, left)];
         heap_free_sized(verified(*next), size);
