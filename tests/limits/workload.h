@@ -3,7 +3,7 @@
 
 #include "tests/limits/measure.h"
 
-/* What docs/tuning.md allows each live thread, whatever the budget. */
+/* What each live thread may hold, whatever the budget. */
 #define CACHE_FLOOR (128 * KIB)
 
 typedef struct {
