@@ -8,8 +8,10 @@ probe a_thread_that_the_scheduler_moves_follows_its_cpu 0 1
 probe a_thread_that_the_scheduler_moves_follows_its_cpu 3 2
 
 # Setting pages aside fills most of a node at once, where writing them would take seconds.
-set_aside=/sys/devices/system/node/node3/hugepages/hugepages-2048kB/nr_hugepages
-echo 170 >$set_aside
+# 160 MiB stay free, wherever the kernel has put itself: it keeps some 30 of them in reserve.
+node=/sys/devices/system/node/node3
+set_aside=$node/hugepages/hugepages-2048kB/nr_hugepages
+awk '/MemFree/ { print int(($4 / 1024 - 160) / 2) }' $node/meminfo >$set_aside
 probe a_full_node_spills "$MEDIUM" 3
 check "a full node spills under prefer" \
     env NODALLOC_NUMA=prefer numa_probe a_full_node_spills "$LARGE" 3

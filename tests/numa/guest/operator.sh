@@ -72,9 +72,9 @@ check "a node outside the cpuset gives ENODEV" \
 check "a cpuset that shrinks after start-up wins" in_cpuset 0-3 0-3 \
     numa_probe pages_land_after_a_change /sys/fs/cgroup/confined/cpuset.mems 2 "$LARGE" 0 0 2
 
+check "with the calls refused, 99% of new blocks are local by first touch" \
+    numa_refuse all env LD_PRELOAD="$LIBRARY" numa_locality "$SMALL" 0 3 99
 for calls in all mbind; do
-    check "with $calls refused, blocks are local by first touch" \
-        numa_refuse $calls numa_probe a_recycled_cache_holds_only_its_own_node "$SMALL" 4
     check "with $calls refused, bind runs on in silence" \
         with bind numa_refuse $calls numa_probe pages_land "$LARGE" 3 1 1
     check "with $calls refused, VERBOSE says so" \
