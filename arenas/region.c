@@ -30,30 +30,36 @@ static uint64_t run_bits(region *self, run_kind kind, uint32_t word)
 }
 
 /* The length of the run from `unit` upwards. It may stop at `enough`. */
-static uint32_t run_after(region *self, run_kind kind, uint32_t unit, uint32_t enough)
+static inline __attribute__((always_inline)) uint32_t run_after(region *self, run_kind kind,
+                                                                uint32_t unit, uint32_t enough)
 {
-    uint32_t at = unit;
-    while (at < WINDOW_UNITS && at - unit < enough) {
-        uint64_t gaps = ~run_bits(self, kind, at / WORD_UNITS) >> at % WORD_UNITS;
-        if (gaps != 0)
-            return at - unit + lowest_bit(gaps);
-        at = (at | (WORD_UNITS - 1)) + 1;
-    }
-    return at - unit;
+    if (unit >= WINDOW_UNITS || enough == 0)
+        return 0;
+    uint32_t word = unit / WORD_UNITS;
+    uint64_t gaps = ~run_bits(self, kind, word) & UINT64_MAX << unit % WORD_UNITS;
+    uint32_t last = (uint32_t)smaller((unit + enough - 1) / WORD_UNITS, REGION_WORDS - 1);
+    while (gaps == 0 && word < last)
+        gaps = ~run_bits(self, kind, ++word);
+    return word * WORD_UNITS + (gaps != 0 ? lowest_bit(gaps) : WORD_UNITS) - unit;
 }
 
-/* The length of the run that ends just below `unit`. It may stop at MEASURE_LIMIT. */
-static uint32_t run_before(region *self, run_kind kind, uint32_t unit)
+/* The same for the run that ends just below `unit`. */
+static inline __attribute__((always_inline)) uint32_t run_before(region *self, run_kind kind,
+                                                                 uint32_t unit, uint32_t enough)
 {
-    uint32_t at = unit;
-    while (at > 0 && unit - at < MEASURE_LIMIT) {
-        uint32_t last = (at - 1) % WORD_UNITS;
-        uint64_t gaps = ~run_bits(self, kind, (at - 1) / WORD_UNITS) << (WORD_UNITS - 1 - last);
-        if (gaps != 0)
-            return unit - at + (WORD_UNITS - 1 - highest_bit(gaps));
-        at -= last + 1;
-    }
-    return unit - at;
+    if (unit == 0 || enough == 0)
+        return 0;
+    uint32_t word = (unit - 1) / WORD_UNITS;
+    uint64_t gaps = ~run_bits(self, kind, word) & UINT64_MAX >> -unit % WORD_UNITS;
+    uint32_t first = (uint32_t)excess(unit, enough) / WORD_UNITS;
+    while (gaps == 0 && word > first)
+        gaps = ~run_bits(self, kind, --word);
+    return unit - word * WORD_UNITS - (gaps != 0 ? highest_bit(gaps) + 1 : 0);
+}
+
+static uint32_t left_to_measure(uint32_t measured)
+{
+    return (uint32_t)excess(MEASURE_LIMIT, measured);
 }
 
 static void raise_hints(region *self, run_kind kind, uint32_t node, uint32_t length)
@@ -69,12 +75,17 @@ static void raise_hints(region *self, run_kind kind, uint32_t node, uint32_t len
     }
 }
 
-/* Records the run that starts at `unit`, if there is one. */
-static void announce_run(region *self, run_kind kind, uint32_t unit)
+/* Records the runs that start at `unit`, if there are any. A dirty one is the start of the other.
+ */
+static void announce_run(region *self, uint32_t unit)
 {
-    uint32_t length = run_after(self, kind, unit, MEASURE_LIMIT);
-    if (length != 0)
-        raise_hints(self, kind, FIRST_LEAF + unit / WORD_UNITS, length);
+    uint32_t leaf = FIRST_LEAF + unit / WORD_UNITS;
+    uint32_t dirty = run_after(self, RUNS_DIRTY, unit, MEASURE_LIMIT);
+    uint32_t any = dirty + run_after(self, RUNS_ANY, unit + dirty, left_to_measure(dirty));
+    if (dirty != 0)
+        raise_hints(self, RUNS_DIRTY, leaf, dirty);
+    if (any != 0)
+        raise_hints(self, RUNS_ANY, leaf, any);
 }
 
 /* Takes the lowest run out of a word's bits. Returns its length, followed into the next words. */
@@ -186,19 +197,18 @@ bool region_claim(region *self, uint32_t unit, uint32_t count)
         at += part.count;
     }
     /* What is left of the run starts here now. */
-    announce_run(self, RUNS_DIRTY, end);
-    announce_run(self, RUNS_ANY, end);
+    announce_run(self, end);
     return true;
 }
 
-/* Records the runs that take in any of the units from `unit` to `end`. */
-static void announce_merged(region *self, run_kind kind, uint32_t unit, uint32_t end)
+/* Records the runs that take in any of the units from `unit` to `end`. The first starts `before`
+ * units lower. */
+static inline __attribute__((always_inline)) void
+announce_merged(region *self, run_kind kind, uint32_t unit, uint32_t end, uint32_t before)
 {
-    uint32_t before = run_before(self, kind, unit);
     for (uint32_t at = unit; at < end; before = 0) {
         uint32_t length =
-            run_after(self, kind, at,
-                      (uint32_t)larger(end - at, MEASURE_LIMIT - smaller(before, MEASURE_LIMIT)));
+            run_after(self, kind, at, (uint32_t)larger(end - at, left_to_measure(before)));
         if (length != 0)
             raise_hints(self, kind, FIRST_LEAF + (at - before) / WORD_UNITS, before + length);
         at += length;
@@ -219,8 +229,10 @@ void region_release(region *self, uint32_t unit, uint32_t count)
         shared_update(fetch_or, &part.word->free, part.mask, seq_cst);
         at += part.count;
     }
-    announce_merged(self, RUNS_DIRTY, unit, end);
-    announce_merged(self, RUNS_ANY, unit, end);
+    uint32_t dirty = run_before(self, RUNS_DIRTY, unit, MEASURE_LIMIT);
+    uint32_t any = dirty + run_before(self, RUNS_ANY, unit - dirty, left_to_measure(dirty));
+    announce_merged(self, RUNS_DIRTY, unit, end, dirty);
+    announce_merged(self, RUNS_ANY, unit, end, any);
     /* A sweep clears this and then reads the bits, so one of us sees the other. */
     if (!shared_load(&self->may_be_dirty, seq_cst))
         shared_store(&self->may_be_dirty, true, seq_cst);

@@ -14,7 +14,7 @@ enum {
     GROWTH_DIVISOR = 32,
 
     /* After freeing a spike, a thread keeps a short period until the purge is due. */
-    SPIKE_BYTES = 16 << 20,
+    SPIKE_BYTES = 8 << 20,
     WATCHFUL_PERIOD = 32,
     WATCHFUL_MS = 1000,
 };
