@@ -41,7 +41,8 @@ dropin_case(inherited_numa_policy)
 dropin_case(leaves_no_trace)
 
 # Start-up, threads and exit
-dropin_case(wrapped_libc_calls)
+dropin_case(wrapped_libc_calls GUARDED=1)
+dropin_case(wrapped_libc_calls_unguarded SOURCE wrapped_libc_calls.c GUARDED=0)
 dropin_case(first_call_inside_atexit SOURCE first_call_inside_libc.c AT_FORK=0)
 dropin_case(first_call_inside_atfork SOURCE first_call_inside_libc.c AT_FORK=1)
 dropin_case(threads_before_start)
@@ -70,7 +71,8 @@ dropin_case(rss_after_shrinking)
 dropin_case(rss_after_spike OBJECT_BYTES=1024 IN_THREADS=0)
 dropin_case(rss_after_large_spike SOURCE rss_after_spike.c OBJECT_BYTES=500000 IN_THREADS=0)
 dropin_case(rss_after_threads_spike SOURCE rss_after_spike.c OBJECT_BYTES=1024 IN_THREADS=1)
-dropin_case(unmap_hooks)
+dropin_case(unmap_hooks GUARDED=1)
+dropin_case(unmap_hooks_unguarded SOURCE unmap_hooks.c GUARDED=0)
 
 # With several nodes, start-up loads hwloc and libnuma, and has far more that can go wrong.
 foreach(name wrapped_libc_calls threads_before_start all_keys_before_start loaded_by_dlopen

@@ -1,6 +1,7 @@
 /* MPI and RDMA libraries cache registered pages, and hook the C library's munmap, madvise, mremap
  * and mmap to learn when pages go away. A page dropped behind their back corrupts a later
- * transfer. The hooks allocate, so the allocator is re-entered from inside these calls. */
+ * transfer. The hooks allocate, so the allocator is re-entered from inside these calls. Unless
+ * GUARDED, the hooks do nothing to stop a recursion themselves. */
 #include <sys/syscall.h>
 
 #include "tests/dropin/dropin.h"
@@ -24,7 +25,7 @@ static void going_away(void *start, size_t size)
         watched[i].reported |= watched[i].page - (uintptr_t)start < size;
     if (inside)
         return;
-    inside = true;
+    inside = GUARDED;
     free(calloc(1, 48));
     inside = false;
 }

@@ -1,6 +1,7 @@
 /* A tracing layer wraps open, read, mmap and clock_gettime and allocates a
  * record in each wrapper. An allocator that calls these while starting up or
- * growing is re-entered, and must not hang or recurse without end. */
+ * growing is re-entered, and must not hang or recurse without end. Unless GUARDED, the wrappers do
+ * nothing to stop a recursion themselves. */
 #include <sys/syscall.h>
 #include <time.h>
 
@@ -16,7 +17,7 @@ static void record(void)
 {
     if (!tracing || inside)
         return;
-    inside = true;
+    inside = GUARDED;
     free(calloc(1, 48));
     inside = false;
 }
