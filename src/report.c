@@ -91,13 +91,13 @@ static void drop_copies_in_child(void)
 
 void report_stats_changed(void)
 {
-    static atomic_flag watching_fork = ATOMIC_FLAG_INIT;
+    static atomic_bool watching_fork;
     if (setting(OPTION_STATS) == STATS_OFF)
         return;
     kept_stream_keep(&kept_error, STDERR_FILENO);
     if (destination == &kept_output)
         kept_stream_keep(&kept_output, STDOUT_FILENO);
-    if (!atomic_flag_test_and_set_explicit(&watching_fork, memory_order_relaxed))
+    if (!atomic_exchange_explicit(&watching_fork, true, memory_order_relaxed))
         pthread_atfork(NULL, NULL, drop_copies_in_child);
 }
 
