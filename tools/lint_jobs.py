@@ -56,7 +56,7 @@ def tidy_commands(build: Path, entries: list[CompileEntry], files: list[Path]) -
     (build / "compile_commands.json").write_text(json.dumps(list(first.values())))
     options = ["--quiet", f"-p={build}", "--extra-arg=-w", "--extra-arg=-Qunused-arguments"]
     # A file that a script compiles has no entry, and borrows the flags of some other.
-    options += [f"--extra-arg=-I{ROOT}", "--extra-arg=-D_GNU_SOURCE"]
+    options += [f"--extra-arg=-I{ROOT}", "--extra-arg=-D_GNU_SOURCE", "--extra-arg=-UNDEBUG"]
     return [["clang-tidy", *options, str(file)] for file in files if file.suffix != ".h"]
 
 
