@@ -130,14 +130,16 @@ void arena_flush(arena *self, size_class class, void **blocks, size_t count, flu
  * are there. Returns their number. */
 static size_t gather_home(void **blocks, size_t count, route first, bool search)
 {
+    /* Most blocks lie in the unit of the one before, and most bins hold one home's. */
     size_t gathered = 1;
-    for (size_t i = 1; i < count; i++) {
+    while (gathered < count && (in_same_unit(blocks[gathered], blocks[gathered - 1]) ||
+                                page_map_route(blocks[gathered]) == first))
+        gathered++;
+    for (size_t i = gathered + 1; search && i < count; i++) {
         void *block = blocks[i];
         if (page_map_route(block) == first) {
             blocks[i] = blocks[gathered];
             blocks[gathered++] = block;
-        } else if (!search) {
-            break;
         }
     }
     return gathered;

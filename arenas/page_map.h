@@ -51,6 +51,11 @@ static inline uint32_t unit_in_window(const void *address)
     return (uint32_t)(uintptr_t)address >> UNIT_SHIFT;
 }
 
+static inline bool in_same_unit(const void *a, const void *b)
+{
+    return ((uintptr_t)a ^ (uintptr_t)b) < UNIT_BYTES;
+}
+
 static inline bool page_map_in_root(const void *address)
 {
     return (uintptr_t)address >> WINDOW_SHIFT < ROOT_WINDOWS;

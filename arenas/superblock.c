@@ -354,11 +354,6 @@ void superblock_flush_one(descriptor *superblock, void *block)
     return_list(superblock, &list);
 }
 
-static bool in_same_unit(const void *a, const void *b)
-{
-    return ((uintptr_t)a ^ (uintptr_t)b) < UNIT_BYTES;
-}
-
 size_t superblock_flush(size_class class, void *const *blocks, size_t count)
 {
     size_t runs = 0;
