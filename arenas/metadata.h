@@ -15,8 +15,7 @@ enum {
 
 extern _Atomic(char *) metadata_segments[SEGMENT_LIMIT];
 
-/* `size` is at most a segment. `resident` of it will be touched. Returns 0 if there is no memory.
- */
+/* `size` is at most a segment. `resident` of it will be touched. 0 if there is no memory. */
 uint32_t metadata_allocate(size_t size, size_t resident);
 
 static inline void *metadata_at(uint32_t id)

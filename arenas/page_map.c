@@ -25,8 +25,7 @@ page_map_leaf *page_map_far_leaf(const void *address)
     return find_window(shared_load(&far_leaves, acquire), (uintptr_t)address >> WINDOW_SHIFT);
 }
 
-/* False if the window has a leaf already. Release: the mapping and its links come before any use.
- */
+/* False if the window has a leaf already. Release: its mapping and links come before any use. */
 static bool publish(page_map_leaf *leaf, uintptr_t window)
 {
     if (window < ROOT_WINDOWS) {

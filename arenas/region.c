@@ -75,8 +75,7 @@ static void raise_hints(region *self, run_kind kind, uint32_t node, uint32_t len
     }
 }
 
-/* Records the runs that start at `unit`, if there are any. A dirty one is the start of the other.
- */
+/* Records the runs that start at `unit`, if any. A dirty one is the start of the other. */
 static void announce_run(region *self, uint32_t unit)
 {
     uint32_t leaf = FIRST_LEAF + unit / WORD_UNITS;

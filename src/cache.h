@@ -16,10 +16,8 @@
 #include "src/cache_budget.h"
 #include "src/cache_sizing.h"
 
-enum {
-    OUTBOUND = CLASS_LIMIT,
-    BIN_LIMIT = 2 * CLASS_LIMIT
-}; /* a bin's index is class [+ OUTBOUND] */
+/* A bin's index is its class, plus OUTBOUND for an outbound one. */
+enum { OUTBOUND = CLASS_LIMIT, BIN_LIMIT = 2 * CLASS_LIMIT };
 
 typedef struct {
     _Atomic(void **) slots;

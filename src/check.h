@@ -1,8 +1,7 @@
 /* NODALLOC_CHECK: a shadow of the heap that knows which blocks are live, and at what size.
  *
  * With it on the fast paths never run, so it costs nothing when it is off. Blocks of the boot arena
- * may have been handed out before the option was read, so they count as live until they are freed.
- */
+ * may date from before the option was read, so they count as live until they are freed. */
 #pragma once
 
 #include "arenas/page_map.h"

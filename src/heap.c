@@ -68,7 +68,7 @@ static void *checked(void *block, size_t size)
 }
 
 /* Returns about how many bytes went back to the arenas. */
-static inline size_t release(cache *own, void *block, route where)
+static inline size_t give_back(cache *own, void *block, route where)
 {
     if (own != NULL && route_class(where) != LARGE_CLASS)
         return cache_put(own, cache_bin_for(own, where), block);
@@ -90,11 +90,11 @@ static void defer(void *block)
     while (!shared_cas(&deferred, &first, block, release, relaxed));
 }
 
-static __attribute__((noinline)) void release_deferred(cache *own)
+static __attribute__((noinline)) void give_back_deferred(cache *own)
 {
     for (void *block = shared_update(exchange, &deferred, NULL, acquire); block != NULL;) {
         void *next = *(void **)block;
-        release(own, block, page_map_route(block));
+        give_back(own, block, page_map_route(block));
         block = next;
     }
 }
@@ -102,7 +102,7 @@ static __attribute__((noinline)) void release_deferred(cache *own)
 static inline void leave(cache *own)
 {
     if (unlikely(relaxed_load(&deferred) != NULL) && !thread_is_reentered())
-        release_deferred(own);
+        give_back_deferred(own);
     thread_leave(own);
 }
 
@@ -186,7 +186,7 @@ static __attribute__((noinline)) void free_block(void *block, size_t size)
     if (unlikely(thread_is_reentered()))
         defer(block);
     else
-        released = release(own, block, where);
+        released = give_back(own, block, where);
     heartbeat_after_free(own, released);
     leave(own);
 }

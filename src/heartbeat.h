@@ -8,8 +8,7 @@
 #include "arenas/arena_table.h"
 #include "src/cache.h"
 
-/* Growing by this much, or freeing this much more than is allocated, is worth a look at the heap.
- */
+/* So much growth, or so much more freeing than allocating, is worth a look at the heap. */
 enum { NOTABLE_GROWTH = 1 << 20, NOTABLE_FREEING = 2 << 20 };
 
 enum { FREE_WORK = 4 }; /* a free comes here only once in many calls */

@@ -10,6 +10,7 @@
 
 /* A block that grows past this gets its own pages, where it may be able to grow in place. */
 enum { OWN_PAGES_BYTES = EXTENDED ? 64 << 10 : LARGEST_CLASS_BYTES };
+enum { LEAP_FACTOR = 4 };
 
 static bool class_still_suits(size_t usable, size_t size)
 {
@@ -50,7 +51,8 @@ static void *allocate_successor(void *block, size_t usable, size_t size)
     if (size <= usable || size <= OWN_PAGES_BYTES)
         return request.home != NULL ? heap_allocate_as(request) : heap_allocate(size);
 
-    request.kind = LARGE_GROWING;
+    /* One leap is no sign of more growth, and its room may stay untouched. */
+    request.kind = size / LEAP_FACTOR <= usable ? LARGE_GROWING : LARGE_PLAIN;
     request.size = large_with_headroom(size, usable);
     void *moved = heap_allocate_as(request);
     if (moved != NULL || request.size == size)

@@ -98,6 +98,17 @@ static void barely_touched_blocks_get_none(void)
     REQUIRE_AT_MOST(resident_above(before), touched + 16 * MIB + dense.bytes);
 }
 
+static void room_that_realloc_reserves_gets_none(void)
+{
+    enum { BLOCKS = 100 };
+    size_t before = resident();
+    for (int i = 0; i < BLOCKS; i++) {
+        char *block = realloc(new_filled(100, 1), size_from("SIZE"));
+        REQUIRE(block != NULL && block[99] == 1);
+    }
+    REQUIRE_AT_MOST(resident_above(before), BLOCKS * (size_t)getpagesize() + 16 * MIB);
+}
+
 static void huge_pages_can_be_forced_or_forbidden(void)
 {
     const char *setting = getenv("NODALLOC_HUGE_PAGES");
@@ -133,6 +144,7 @@ int main(int argc, char **argv)
         CASE(dense_memory_asks_for_huge_pages, EACH_SIZE "|SIZES=mapped"),
         CASE(dense_memory_gets_huge_pages, EACH_SIZE "|SIZES=mapped"),
         CASE(a_small_process_gets_none, ""),
+        CASE(room_that_realloc_reserves_gets_none, "SIZE=8M|SIZE=40M"),
         CASE(barely_touched_blocks_get_none,
              "SIZE=256K,DENSE_FIRST=0|SIZE=1M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=0|"
              "SIZE=40M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=64M"),
