@@ -12,7 +12,13 @@
 
 /* Hides where a value came from. GCC would work out a part that several addresses share in an
  * instruction of its own, where each access can do so for nothing. */
+#if defined(__x86_64__) /* naming the registers also spares malloc a move of its result */
+#define keep_apart(variable) __asm__ volatile("" : "+c"(variable))
+#define keep_as_result(variable) __asm__ volatile("" : "+a"(variable))
+#else
 #define keep_apart(variable) __asm__ volatile("" : "+r"(variable))
+#define keep_as_result(variable) ((void)0)
+#endif
 
 static inline size_t smaller(size_t a, size_t b)
 {

@@ -99,7 +99,9 @@ static inline bool cache_pop(cache *self, size_t class, int32_t work, void **blo
     fast_store(&self->top[class], fast_load(&self->top[class]) - 1);
     keep_apart(class);
     void *next = top[-2];
-    *block = self->newest[class];
+    void *result = self->newest[class];
+    keep_as_result(result);
+    *block = result;
     keep_apart(class);
     self->newest[class] = next;
     return true;

@@ -33,12 +33,14 @@ static void hurry(cache *self)
 }
 
 /* A thread that was busy and has gone quiet would not notice for a whole long period. */
-static void hurry_all(_Atomic uint64_t *deadline, uint64_t now)
+static void hurry_others(cache *own, _Atomic uint64_t *deadline, uint64_t now)
 {
     if (!upkeep_win_deadline(deadline, now, TICK_MS))
         return;
-    for (cache *each = cache_pool_newest(); each != NULL; each = each->next_created)
-        hurry(each);
+    for (cache *each = cache_pool_newest(); each != NULL; each = each->next_created) {
+        if (each != own)
+            hurry(each);
+    }
 }
 
 static void collect(cache *own)
@@ -73,7 +75,7 @@ void heartbeat(cache *own)
         self->collected_at = now;
         self->freed_lately = 0;
         collect(own);
-        hurry_all(&next_waking.by_clock, now);
+        hurry_others(own, &next_waking.by_clock, now);
     }
     upkeep_tick(own->arena, now);
 }
@@ -89,7 +91,7 @@ void heartbeat_hurry(cache *own)
             self->watchful_until = now + WATCHFUL_MS;
         hurry(own);
     }
-    hurry_all(&next_waking.by_free, now);
+    hurry_others(own, &next_waking.by_free, now);
 }
 
 void heartbeat_on_growth(cache *own)
