@@ -1,7 +1,7 @@
 /* Pages cannot be discarded: the program locked its blocks and freed them so, or with IN_SANDBOX a
  * filter refuses madvise. The allocator must not take those pages for zero afterwards. */
 #include "tests/dropin/dropin.h"
-#include "tests/dropin/seccomp.h"
+#include "tests/support/seccomp.h"
 
 enum { BLOCKS = 12 };
 

@@ -4,7 +4,7 @@
 #include <sched.h>
 
 #include "tests/dropin/dropin.h"
-#include "tests/dropin/seccomp.h"
+#include "tests/support/seccomp.h"
 
 BEFORE_CONSTRUCTORS(forbid_files)
 {

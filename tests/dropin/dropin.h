@@ -3,6 +3,7 @@
 #pragma once
 
 #include <errno.h>
+#include <limits.h>
 #include <malloc.h>
 #include <semaphore.h>
 #include <stdarg.h>
@@ -51,21 +52,46 @@ static inline void wait_for(sem_t *semaphore)
         REQUIRE(errno == EINTR);
 }
 
-static inline pthread_t start_thread_on_stack(void *(*run)(void *), size_t stack_size)
+typedef struct {
+    int blocks;
+    sem_t ready;
+} holder;
+
+static inline void *hold_and_sleep(void *argument)
 {
-    pthread_attr_t attributes;
-    pthread_t thread;
-    pthread_attr_init(&attributes);
-    REQUIRE(pthread_attr_setstacksize(&attributes, stack_size) == 0);
-    REQUIRE(pthread_create(&thread, &attributes, run, NULL) == 0);
-    pthread_attr_destroy(&attributes);
-    return thread;
+    holder *self = (holder *)argument;
+    for (int i = 0; i < self->blocks; i++)
+        new_filled((size_t)16 << i, 1);
+    sem_post(&self->ready);
+    sleep_for_ever();
 }
 
-__attribute__((noreturn)) static inline void sleep_for_ever(void)
+/* Returns once a new thread holds that many blocks, of 16 bytes, 32, 64 and so on, for good. */
+static inline void start_holder(int blocks, size_t stack_size)
 {
-    for (;;)
-        pause();
+    holder self;
+    self.blocks = blocks;
+    sem_init(&self.ready, 0, 0);
+    start_thread_on_stack(hold_and_sleep, &self, stack_size);
+    wait_for(&self.ready);
+}
+
+/* Runs that many threads, one after the other, and returns the KiB that are then resident. */
+static inline long resident_after(int threads, void *(*run)(void *))
+{
+    for (int i = 0; i < threads; i++)
+        join_thread(start_thread(run, NULL));
+    return status_kib("VmRSS");
+}
+
+/* For the destructor of a key that was set to 1. Before the last round, it asks for another. */
+static inline bool reached_last_round(pthread_key_t key, void *value)
+{
+    uintptr_t round = (uintptr_t)value;
+    if (round >= PTHREAD_DESTRUCTOR_ITERATIONS)
+        return true;
+    pthread_setspecific(key, (void *)(round + 1));
+    return false;
 }
 
 /* Holds one block of each power of two up to 8 MiB, checks them and frees them. Fits a thread. */

@@ -25,17 +25,10 @@ static void *use_key_and_heap(void *unused)
     return unused;
 }
 
-static long resident_after(int threads)
-{
-    for (int i = 0; i < threads; i++)
-        join_thread(start_thread(use_key_and_heap, NULL));
-    return status_kib("VmRSS");
-}
-
 int main(void)
 {
-    long before = resident_after(WARM_UP);
-    long grown = resident_after(THREADS) - before;
+    long before = resident_after(WARM_UP, use_key_and_heap);
+    long grown = resident_after(THREADS, use_key_and_heap) - before;
     return verdict(grown <= LIMIT_KIB, "%ld KiB more after %d threads (limit %d)", grown, THREADS,
                    LIMIT_KIB);
 }

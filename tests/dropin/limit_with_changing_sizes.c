@@ -26,7 +26,7 @@ int main(void)
     sem_init(&done, 0, 0);
     sem_init(&turn, 0, 0);
     for (size_t i = 0; i < COUNT_OF(sizes); i++)
-        start_thread_on_stack(fill_and_free, 256 * KIB);
+        start_thread_on_stack(fill_and_free, NULL, 256 * KIB);
     set_limit(RLIMIT_AS, LIMIT_MIB * MIB);
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         size = sizes[i];

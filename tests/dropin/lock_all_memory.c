@@ -5,17 +5,6 @@
 
 enum { THREADS = 4, LIMIT_MIB = 96 };
 
-static sem_t ready;
-
-static void *hold_a_little(void *unused)
-{
-    (void)unused;
-    for (int i = 0; i < 12; i++)
-        new_filled((size_t)16 << i, 1);
-    sem_post(&ready);
-    sleep_for_ever();
-}
-
 int main(void)
 {
     free(new_filled(100, 1));
@@ -29,11 +18,8 @@ int main(void)
     if (mlockall(MCL_CURRENT | MCL_FUTURE) != 0)
         skip_because("this user may not lock that much memory");
 
-    sem_init(&ready, 0, 0);
-    for (int i = 0; i < THREADS; i++) {
-        start_thread_on_stack(hold_a_little, 256 * KIB);
-        wait_for(&ready);
-    }
+    for (int i = 0; i < THREADS; i++)
+        start_holder(12, 256 * KIB);
     long locked = status_kib("VmRSS") / 1024;
     return verdict(locked <= LIMIT_MIB, "%ld MiB resident (limit %d)", locked, LIMIT_MIB);
 }

@@ -7,26 +7,13 @@
 
 enum { THREADS = 1000, LIMIT_KIB = 96, GIVE_UP_KIB = 512 * 1024 };
 
-static sem_t ready;
-
-static void *serve_connection(void *unused)
-{
-    (void)unused;
-    for (int i = 0; i < 8; i++)
-        new_filled((size_t)16 << i, 1);
-    sem_post(&ready);
-    sleep_for_ever();
-}
-
 int main(void)
 {
-    sem_init(&ready, 0, 0);
     long before = status_kib("VmRSS");
     long grown = 0;
     int started = 0;
     do {
-        start_thread_on_stack(serve_connection, (size_t)PTHREAD_STACK_MIN);
-        wait_for(&ready);
+        start_holder(8, (size_t)PTHREAD_STACK_MIN);
         if (++started % 20 == 0)
             grown = status_kib("VmRSS") - before;
     } while (started < THREADS && grown < GIVE_UP_KIB);

@@ -5,24 +5,10 @@
 
 enum { BUFFERS = 4000, LIMIT = 400 };
 
-static int count_mappings(void)
-{
-    char text[4096];
-    int lines = 0;
-    int fd = open("/proc/self/maps", O_RDONLY);
-    REQUIRE(fd >= 0);
-    for (ssize_t length; (length = read(fd, text, sizeof text)) > 0;) {
-        while (length-- > 0)
-            lines += text[length] == '\n';
-    }
-    close(fd);
-    return lines;
-}
-
 int main(void)
 {
     static char *held[BUFFERS];
-    int before = count_mappings();
+    int before = (int)count_mappings();
     for (int i = 0; i < BUFFERS; i++) {
         held[i] = malloc(300000);
         REQUIRE(held[i] != NULL);
@@ -30,6 +16,6 @@ int main(void)
     }
     for (int i = 0; i < BUFFERS; i += 2)
         free(held[i]);
-    int added = count_mappings() - before;
+    int added = (int)count_mappings() - before;
     return verdict(added <= LIMIT, "%d more mappings (limit %d)", added, LIMIT);
 }

@@ -1,8 +1,6 @@
 /* A runtime gives each thread a stack of its own making, which also holds the thread's TLS, and
  * takes it away after the join. Half of the threads allocate only in their last key destructor. The
  * allocator must keep no pointer into a dead thread's TLS that it later follows. */
-#include <limits.h>
-
 #include "tests/dropin/dropin.h"
 
 enum { THREADS = 200, STACK_BYTES = 1 << 20 };
@@ -11,10 +9,7 @@ static pthread_key_t key;
 
 static void on_thread_exit(void *value)
 {
-    uintptr_t round = (uintptr_t)value;
-    if (round < PTHREAD_DESTRUCTOR_ITERATIONS)
-        pthread_setspecific(key, (void *)(round + 1));
-    else
+    if (reached_last_round(key, value))
         churn(NULL);
 }
 

@@ -116,13 +116,7 @@ static void cache_total_bounds_what_scattered_blocks_pin(void)
     spike shared = spike_plan(SMALL_SIZES, 128 * MIB);
     size_t before = resident();
     spike_allocate(&shared);
-    spike_shuffle(&shared);
-    for (size_t i = 0; i < THREADS; i++) {
-        size_t first = shared.count * i / THREADS;
-        spike part = {.blocks = shared.blocks + first,
-                      .count = shared.count * (i + 1) / THREADS - first};
-        run_then_sleep(spike_free, &part);
-    }
+    spike_free_among_sleepers(&shared, THREADS);
     require_held_within(size_from("NODALLOC_CACHE_TOTAL"), THREADS, before);
 }
 

@@ -1,13 +1,8 @@
 /* What nodalloc and the kernel say of this process's memory. Nothing here allocates. */
 #pragma once
 
-#include "src/nodalloc.h"
 #include "tests/limits/cases.h"
-
-uint64_t statistic(const char *name);
-
-/* One figure, such as "fills", summed over the arenas. */
-uint64_t arena_sum(const char *figure);
+#include "tests/support/statistics.h"
 
 /* The kernel's count of anonymous memory, and of the part that is in huge pages. */
 size_t resident(void);
@@ -15,8 +10,6 @@ size_t resident_huge(void);
 
 /* How much more is resident than `before`, or 0. */
 size_t resident_above(size_t before);
-
-size_t mapping_count(void);
 
 uint64_t milliseconds(void);
 

@@ -223,24 +223,24 @@ static void holes_add_no_mappings(void)
         if (size <= 64 * KIB)
             memset(each.blocks[each.count], 1, size);
     }
-    size_t before = mapping_count();
+    size_t before = count_mappings();
     for (size_t i = 0; i < each.count; i += 2)
         free(each.blocks[i]);
     nodalloc_purge();
-    printf("    %zu mappings, and %zu with 1000 holes\n", before, mapping_count());
-    REQUIRE_AT_MOST(mapping_count(), before + 150);
+    printf("    %zu mappings, and %zu with 1000 holes\n", before, count_mappings());
+    REQUIRE_AT_MOST(count_mappings(), before + 150);
 }
 
 /* Small blocks get huge pages and untouched ones do not, and each change of advice is a mapping. */
 static void changes_of_advice_add_a_bounded_number_of_mappings(void)
 {
-    size_t before = mapping_count();
+    size_t before = count_mappings();
     for (int round = 0; round < 300; round++) {
         for (size_t bytes = 0; bytes < 2 * MIB; bytes += 16 * KIB)
             REQUIRE(malloc(16 * KIB) != NULL);
         REQUIRE(malloc(3 * MIB) != NULL);
     }
-    REQUIRE_AT_MOST(mapping_count(), before + 200);
+    REQUIRE_AT_MOST(count_mappings(), before + 200);
 }
 
 #define LIMITED "NODALLOC_MEMORY_LIMIT=64M"

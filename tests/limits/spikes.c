@@ -101,13 +101,7 @@ static void returns_while_many_freers_sleep(void)
     enum { FREERS = 8 };
     plan();
     allocate(NULL);
-    spike_shuffle(&the_spike);
-    for (size_t i = 0; i < FREERS; i++) {
-        size_t first = the_spike.count * i / FREERS;
-        spike part = {.blocks = the_spike.blocks + first,
-                      .count = the_spike.count * (i + 1) / FREERS - first};
-        run_then_sleep(spike_free, &part);
-    }
+    spike_free_among_sleepers(&the_spike, FREERS);
     expect_return(light_traffic_step);
 }
 

@@ -1,12 +1,8 @@
 /* Blocks go home in batches, and a warm program leaves the kernel alone. */
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <signal.h>
-#include <stddef.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
 
 #include "tests/limits/workload.h"
+#include "tests/support/seccomp.h"
 
 enum { BLOCKS = 20000 };
 
@@ -86,9 +82,7 @@ static void forbid_system_calls(void)
     sigaction(SIGSYS,
               &(struct sigaction){.sa_sigaction = report_system_call, .sa_flags = SA_SIGINFO},
               NULL);
-    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
-        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){COUNT_OF(rules), rules}))
-        skip_because("the kernel takes no seccomp filter");
+    install_filter(rules, COUNT_OF(rules));
 }
 
 static void round_of_work(spike *each)

@@ -93,6 +93,18 @@ void *spike_free_shuffled(void *self)
     return spike_free(self);
 }
 
+void spike_free_among_sleepers(spike *self, size_t threads)
+{
+    spike_shuffle(self);
+    for (size_t i = 0; i < threads; i++) {
+        size_t first = self->count * i / threads;
+        spike part = {.blocks = self->blocks + first,
+                      .count = self->count * (i + 1) / threads - first};
+        run_then_sleep(spike_free, &part);
+    }
+    self->count = 0;
+}
+
 void cycle(size_t size, size_t count, size_t rounds)
 {
     for (; rounds > 0; rounds--) {
@@ -126,9 +138,7 @@ static void *work_and_sleep(void *argument)
     errand *self = argument;
     self->work(self->argument);
     sem_post(&self->done);
-    for (;;)
-        pause();
-    return NULL;
+    sleep_for_ever();
 }
 
 void run_then_sleep(void *(*work)(void *), void *argument)
@@ -136,11 +146,7 @@ void run_then_sleep(void *(*work)(void *), void *argument)
     errand self = {.work = work, .argument = argument};
     sem_init(&self.done, 0, 0);
     /* Too small for a huge page, which would drown the heap's figure. */
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, 256 * KIB);
-    pthread_t thread;
-    REQUIRE(pthread_create(&thread, &attributes, work_and_sleep, &self) == 0);
+    start_thread_on_stack(work_and_sleep, &self, 256 * KIB);
     REQUIRE(sem_wait(&self.done) == 0);
 }
 

@@ -40,6 +40,9 @@ void *spike_free_shuffled(void *self);
 
 void spike_shuffle(spike *self);
 
+/* Shuffles the blocks. Then each of `threads` new threads frees an equal share, and sleeps. */
+void spike_free_among_sleepers(spike *self, size_t threads);
+
 /* Allocates `count` blocks and frees them, `rounds` times over. */
 void cycle(size_t size, size_t count, size_t rounds);
 

@@ -18,8 +18,8 @@ static void a_full_node_spills(char **arguments)
     int node = parse_number(arguments[1]);
     size_t room = free_bytes_on(node);
     block_set set = block_set_create((size_t)parse_number(arguments[0]), room + 32 * MIB);
-    join(start_on_node(node, allocate_blocks, &set));
-    join(start_on_node(node, write_blocks, &set));
+    join_thread(start_on_node(node, allocate_blocks, &set));
+    join_thread(start_on_node(node, write_blocks, &set));
     size_t local = count_blocks_on(&set, node);
     REQUIRE_BETWEEN(local * set.size / MIB, room / MIB / 2, room / MIB + 16);
 }
@@ -74,7 +74,7 @@ static void strict_overcommit_serves_most_of_the_limit(char **arguments)
     block_set table = block_set_create((size_t)parse_number(arguments[0]), 2 * room);
     for (int node = 0; node < 2; node++) {
         block_set set = table;
-        join(start_on_node(node, take_all, &set));
+        join_thread(start_on_node(node, take_all, &set));
         REQUIRE_BETWEEN(100 * set.count * set.size / room, 75, 105);
         free_blocks(&set);
     }

@@ -51,8 +51,8 @@ static void *use_a_few_blocks(void *unused)
 static void a_small_process_has_huge_pages(char **arguments)
 {
     use_a_few_blocks(NULL);
-    join(start_on_node(0, use_a_few_blocks, NULL));
-    join(start_on_node(1, use_a_few_blocks, NULL));
+    join_thread(start_on_node(0, use_a_few_blocks, NULL));
+    join_thread(start_on_node(1, use_a_few_blocks, NULL));
     REQUIRE_BETWEEN(huge_kib() / (long)(HUGE_PAGE / KIB), parse_number(arguments[0]),
                     parse_number(arguments[1]));
 }

@@ -57,7 +57,7 @@ static void *free_foreign_blocks_then_allocate(void *node)
 static void a_freed_block_of_another_node_is_not_reused_here(char **arguments)
 {
     int node = parse_number(arguments[0]);
-    join(start_on_node(0, free_foreign_blocks_then_allocate, &node));
+    join_thread(start_on_node(0, free_foreign_blocks_then_allocate, &node));
 }
 
 /* NODE */
@@ -128,8 +128,8 @@ static void *settle_and_return(void *node)
 static void a_thread_is_served_from_the_node_that_it_sets(char **arguments)
 {
     int node = parse_number(arguments[0]);
-    join(start_on_node(0, settle_on_node, &node));
-    join(start_on_node(0, settle_and_return, &node));
+    join_thread(start_on_node(0, settle_on_node, &node));
+    join_thread(start_on_node(0, settle_and_return, &node));
 }
 
 static void require_refusal(int node, int error)
@@ -183,7 +183,7 @@ static void *print_node_of_a_block(void *unused)
 /* NODE: prints the home of a block that a thread there allocates. */
 static void print_home(char **arguments)
 {
-    join(start_on_node(parse_number(arguments[0]), print_node_of_a_block, NULL));
+    join_thread(start_on_node(parse_number(arguments[0]), print_node_of_a_block, NULL));
 }
 
 const probe_case interface_cases[] = {

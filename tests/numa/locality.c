@@ -5,8 +5,6 @@
  * Prints a figure for each scenario: the per cent of new blocks that lie wholly on the allocating
  * thread's node. Fails if one is below LEAST_PER_CENT. It uses only the standard interface, so any
  * allocator can be preloaded. */
-#include <sys/wait.h>
-
 #include "tests/numa/nodes.h"
 
 #define VOLUME (64 * MIB)
@@ -95,8 +93,8 @@ static size_t run_pair(worker pair[2], void *(*run)(void *))
 {
     pthread_t first = start(&pair[0], run);
     pthread_t second = start(&pair[1], run);
-    join(first);
-    join(second);
+    join_thread(first);
+    join_thread(second);
     return pair[0].local + pair[1].local;
 }
 
@@ -109,7 +107,7 @@ static double per_cent(size_t part, size_t whole)
 static double fresh(void)
 {
     worker only = new_worker(1, VOLUME);
-    join(start(&only, allocate));
+    join_thread(start(&only, allocate));
     return per_cent(only.local, only.set.count);
 }
 
@@ -120,9 +118,9 @@ static double remote_free(void)
     worker heir = {.set = owner.set, .side = 1};
     pthread_t sleeper = start(&owner, allocate_and_wait);
     pthread_barrier_wait(&barrier);
-    join(start(&heir, free_then_allocate));
+    join_thread(start(&heir, free_then_allocate));
     pthread_barrier_wait(&barrier);
-    join(sleeper);
+    join_thread(sleeper);
     return per_cent(heir.local, heir.set.count);
 }
 
@@ -161,9 +159,7 @@ static bool reaches(const char *name, double (*scenario)(void), int least)
         dprintf(STDOUT_FILENO, " %s %.1f", name, local);
         _exit(local < least);
     }
-    int status = 0;
-    REQUIRE(waitpid(child, &status, 0) == child);
-    return status == 0;
+    return child_succeeds(child);
 }
 
 int main(int argc, char **argv)

@@ -28,17 +28,6 @@ static int node_of_next_block(size_t size)
     return node;
 }
 
-static uint64_t total_over_arenas(const char *figure)
-{
-    uint64_t total = 0;
-    for (unsigned arena = 0; arena < statistic("arenas.count"); arena++) {
-        char name[64];
-        snprintf(name, sizeof name, "arenas.%u.%s", arena, figure);
-        total += statistic(name);
-    }
-    return total;
-}
-
 static void require_affinity(const cpu_set_t *expected)
 {
     cpu_set_t actual;
@@ -114,7 +103,7 @@ static void a_thread_that_the_scheduler_moves_follows_its_cpu(char **arguments)
     require_affinity(&both);
     atomic_store(&hogs_may_stop, true);
     for (int i = 0; i < HOGS; i++)
-        join(hogs[i]);
+        join_thread(hogs[i]);
 }
 
 static void move_to_a_cpu_of(int node, int turn)
@@ -136,7 +125,7 @@ static void brief_visits_do_not_change_the_arena(char **arguments)
     uint64_t seed = 1;
     move_to_node(home);
     hit_the_cache(SOON);
-    uint64_t fills_before = total_over_arenas("fills");
+    uint64_t fills_before = arena_sum("fills");
     int strays = 0;
     for (int visit = 0; visit < VISITS; visit++) {
         move_to_node(away);
@@ -146,7 +135,7 @@ static void brief_visits_do_not_change_the_arena(char **arguments)
         hit_the_cache(SOON + (int)random_below(&seed, SOON));
     }
     REQUIRE_BETWEEN(strays, 0, VISITS / 10);
-    REQUIRE_BETWEEN(total_over_arenas("fills") - fills_before, 0, VISITS / 10);
+    REQUIRE_BETWEEN(arena_sum("fills") - fills_before, 0, VISITS / 10);
 }
 
 static void *allocate_freely(void *allowed)
@@ -166,9 +155,7 @@ static void no_thread_is_pinned(char **arguments)
     REQUIRE(sched_getaffinity(getppid(), sizeof allowed, &allowed) == 0);
     REQUIRE(CPU_COUNT(&allowed) > 1);
     allocate_freely(&allowed);
-    pthread_t thread;
-    REQUIRE(pthread_create(&thread, NULL, allocate_freely, &allowed) == 0);
-    join(thread);
+    join_thread(start_thread(allocate_freely, &allowed));
     REQUIRE(nodalloc_set_thread_node(1) == 0);
     allocate_freely(&allowed);
 }
@@ -203,7 +190,7 @@ static void a_recycled_cache_holds_only_its_own_node(char **arguments)
     generation state = {block_set_create(size, 10 * size), block_set_create(size, 20 * size), 0};
     for (int i = 0; i < SHORT_THREADS; i++) {
         state.last_node = (i + 1) % node_count;
-        join(start_on_node(i % node_count, live_briefly, &state));
+        join_thread(start_on_node(i % node_count, live_briefly, &state));
     }
     REQUIRE_BETWEEN(statistic("cache_pool.reused"), SHORT_THREADS / 2, SHORT_THREADS);
 }

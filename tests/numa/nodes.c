@@ -54,11 +54,6 @@ pthread_t start_on_node(int node, void *(*run)(void *), void *argument)
     return thread;
 }
 
-void join(pthread_t thread)
-{
-    REQUIRE(pthread_join(thread, NULL) == 0);
-}
-
 int node_of_page(const void *address)
 {
     int node = -1;

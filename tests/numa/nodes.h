@@ -1,10 +1,9 @@
 /* The nodes as the kernel reports them. Nothing here asks nodalloc, reads /sys or calls malloc. */
 #pragma once
 
-#include <pthread.h>
 #include <sched.h>
 
-#include "tests/support/support.h"
+#include "tests/support/program.h"
 
 enum { GUEST_NODES = 8, PAGE = 4096 };
 
@@ -26,7 +25,6 @@ void survey_cpus(void);
 cpu_set_t cpus_of_node(int node);
 void move_to_node(int node);
 pthread_t start_on_node(int node, void *(*run)(void *), void *argument);
-void join(pthread_t thread);
 
 /* The page must have been written. */
 int node_of_page(const void *address);

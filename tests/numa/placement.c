@@ -17,8 +17,8 @@ static void pages_land(char **arguments)
     REQUIRE(node_count > 0);
     size_t size = (size_t)parse_number(arguments[0]);
     block_set set = block_set_create(size, node_count * VOLUME_PER_NODE);
-    join(start_on_node(parse_number(arguments[1]), allocate_blocks, &set));
-    join(start_on_node(parse_number(arguments[2]), write_blocks, &set));
+    join_thread(start_on_node(parse_number(arguments[1]), allocate_blocks, &set));
+    join_thread(start_on_node(parse_number(arguments[2]), write_blocks, &set));
     page_census census = count_pages(&set);
 
     size_t on_these_nodes = 0;
@@ -54,7 +54,7 @@ static const char *policy_of(const void *block)
 static void print_policies(char **arguments)
 {
     void *blocks[4];
-    join(start_on_node(parse_number(arguments[0]), allocate_one_of_each_size, blocks));
+    join_thread(start_on_node(parse_number(arguments[0]), allocate_one_of_each_size, blocks));
     for (size_t i = 0; i < COUNT_OF(blocks); i++)
         printf("%s%c", policy_of(blocks[i]), i + 1 < COUNT_OF(blocks) ? ' ' : '\n');
 }
@@ -64,7 +64,7 @@ static void fill_a_slice_on_each_node(char *array, size_t slice_size, int node_c
     REQUIRE(array != NULL);
     for (int node = 0; node < node_count; node++) {
         void *start = array + (size_t)node * slice_size;
-        join(start_on_node(node, write_blocks, &(block_set){&start, 1, slice_size}));
+        join_thread(start_on_node(node, write_blocks, &(block_set){&start, 1, slice_size}));
     }
     for (int node = 0; node < node_count; node++) {
         void *start = array + (size_t)node * slice_size;
@@ -110,7 +110,7 @@ static void purged_pages_are_local_again(char **arguments)
     block_set set = block_set_create((size_t)parse_number(arguments[0]), 2 * VOLUME_PER_NODE);
     const int nodes[] = {parse_number(arguments[1]), parse_number(arguments[2])};
     for (int round = 0; round < 3; round++) {
-        join(start_on_node(nodes[round % 2], allocate_blocks, &set));
+        join_thread(start_on_node(nodes[round % 2], allocate_blocks, &set));
         move_to_node(nodes[1 - round % 2]);
         REQUIRE_BETWEEN(per_cent_on(&set, nodes[round % 2]), 99, 100);
         free_blocks(&set);

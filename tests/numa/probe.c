@@ -16,27 +16,6 @@ size_t per_cent_on(block_set *set, int node)
     return 100 * count_blocks_on(set, node) / set->count;
 }
 
-uint64_t statistic(const char *name)
-{
-    uint64_t value = 0;
-    REQUIRE(nodalloc_get_stat(name, &value) == 0);
-    return value;
-}
-
-long read_figure(const char *path, const char *label)
-{
-    char text[4096];
-    int fd = open(path, O_RDONLY);
-    REQUIRE(fd >= 0);
-    ssize_t length = read(fd, text, sizeof text - 1);
-    close(fd);
-    REQUIRE(length > 0);
-    text[length] = '\0';
-    const char *found = strstr(text, label);
-    REQUIRE(found != NULL);
-    return strtol(found + strlen(label), NULL, 10);
-}
-
 void write_setting(const char *path, const char *value)
 {
     REQUIRE(read_figure("/proc/cmdline", "numa_guest=") == 1);

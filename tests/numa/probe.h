@@ -3,8 +3,8 @@
  * The scripts in guest/ set up the kernel and the options, and say what to expect. */
 #pragma once
 
-#include "src/nodalloc.h"
 #include "tests/numa/nodes.h"
+#include "tests/support/statistics.h"
 
 /* From a bin, from a bin of few blocks, from the page heap, and a mapping of its own. */
 enum { SMALL = 256, MEDIUM = 40000, LARGE = 3 << 19, VERY_LARGE = 64 << 20 };
@@ -30,8 +30,4 @@ void require_between(const char *file, int line, const char *name, long value, l
 /* Writes the blocks, and returns the per cent of them that lie wholly on `node`. */
 size_t per_cent_on(block_set *set, int node);
 
-uint64_t statistic(const char *name);
-
-/* The number that follows `label` in a file of the kernel's. */
-long read_figure(const char *path, const char *label);
 void write_setting(const char *path, const char *value);

@@ -21,6 +21,24 @@ static inline pthread_t start_thread(void *(*run)(void *), void *argument)
     return thread;
 }
 
+static inline pthread_t start_thread_on_stack(void *(*run)(void *), void *argument,
+                                              size_t stack_size)
+{
+    pthread_attr_t attributes;
+    pthread_t thread;
+    pthread_attr_init(&attributes);
+    REQUIRE(pthread_attr_setstacksize(&attributes, stack_size) == 0);
+    REQUIRE(pthread_create(&thread, &attributes, run, argument) == 0);
+    pthread_attr_destroy(&attributes);
+    return thread;
+}
+
+__attribute__((noreturn)) static inline void sleep_for_ever(void)
+{
+    for (;;)
+        pause();
+}
+
 static inline void *join_thread(pthread_t thread)
 {
     void *result = NULL;

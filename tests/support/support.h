@@ -35,19 +35,41 @@ __attribute__((noreturn)) static inline void skip_because(const char *reason)
     _exit(EXIT_SKIPPED);
 }
 
-/* A figure of /proc/self/status, such as "VmRSS" or "VmSize". */
-static inline long status_kib(const char *field)
+/* The number that follows `label` in a file of the kernel's. */
+static inline long read_figure(const char *path, const char *label)
 {
     char text[8192];
-    int fd = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
     REQUIRE(fd >= 0);
     ssize_t length = read(fd, text, sizeof text - 1);
     close(fd);
     REQUIRE(length > 0);
     text[length] = '\0';
-    const char *line = strstr(text, field);
-    REQUIRE(line != NULL);
-    return strtol(line + strcspn(line, ":") + 1, NULL, 10);
+    const char *found = strstr(text, label);
+    REQUIRE(found != NULL);
+    return strtol(found + strlen(label), NULL, 10);
+}
+
+/* A figure of /proc/self/status, such as "VmRSS" or "VmSize". */
+static inline long status_kib(const char *field)
+{
+    char label[64];
+    snprintf(label, sizeof label, "%s:", field);
+    return read_figure("/proc/self/status", label);
+}
+
+static inline size_t count_mappings(void)
+{
+    int fd = open("/proc/self/maps", O_RDONLY | O_CLOEXEC);
+    REQUIRE(fd >= 0);
+    char text[4096];
+    size_t lines = 0;
+    for (ssize_t length = 0; (length = read(fd, text, sizeof text)) > 0;) {
+        for (ssize_t at = 0; at < length; at++)
+            lines += text[at] == '\n';
+    }
+    close(fd);
+    return lines;
 }
 
 /* Whether every byte of the block has this value. */

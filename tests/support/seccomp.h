@@ -1,4 +1,4 @@
-/* Makes system calls fail with EPERM, as a container's filter does. */
+/* Filters on system calls. Each holds for good, in later threads and across exec. */
 #pragma once
 
 #include <errno.h>
@@ -10,7 +10,15 @@
 
 #include "tests/support/support.h"
 
-/* It holds for good, in later threads and across exec. */
+static inline void install_filter(struct sock_filter *rules, unsigned short count)
+{
+    struct sock_fprog filter = {count, rules};
+    if (prctl(PR_SET_NO_NEW_PRIVS, 1UL, 0UL, 0UL, 0UL) != 0 ||
+        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) != 0)
+        skip_because("this kernel takes no seccomp filter");
+}
+
+/* Makes the call fail with EPERM, as a container's filter does. */
 static inline void refuse_system_call(unsigned number)
 {
     struct sock_filter rules[] = {
@@ -19,8 +27,5 @@ static inline void refuse_system_call(unsigned number)
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
-    struct sock_fprog filter = {COUNT_OF(rules), rules};
-    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
-        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) != 0)
-        skip_because("this kernel takes no seccomp filter");
+    install_filter(rules, COUNT_OF(rules));
 }
