@@ -1,6 +1,7 @@
 """What the commands share: errors, argument types and the way they end."""
 
 import argparse
+import contextlib
 import math
 import os
 import shutil
@@ -51,6 +52,13 @@ def positive_number(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"expected a number above 0, not '{text}'")
+
+
+def number_or_zero(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number of 0 or more, not '{text}'")
 
 
 def positive_count(text: str) -> int:

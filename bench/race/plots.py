@@ -7,15 +7,18 @@ import matplotlib  # type: ignore
 from matplotlib import figure, ticker
 
 from race.allocators import BASELINE, REPEAT, SUBJECT
-from race.means import least, mean_ratio, ratio
+from race.means import least, mean_ratio
 from race.results import (COMMANDS, LATENCY, LATENCY_METRICS, PAPER_WORKLOADS, PROGRAMS, WORKLOADS,
                           Entry, Heat, Results)
+from race.table import has_comparisons
 
 COLOURS = ("tab:blue", "tab:orange", "tab:green", "tab:purple", "tab:brown", "tab:pink",
            "tab:olive", "tab:cyan", "tab:gray")
 MARKERS = "s^vDPX<>ph"
 DOTS_PER_INCH = 110
 DARKEST_RATIO = 4
+WIDEST_RATIO = 2
+INTERVALS_INCHES = 3.6
 
 
 def styles(results: Results) -> dict[str, dict[str, Any]]:
@@ -103,15 +106,43 @@ def ratio_text(heat: Heat, name: str, value: float | None) -> str:
     return f">{value:.0f}" if entry.at_least_seconds else f"{value:.2f}"
 
 
+def intervals_panel(axes: Any, heats: list[Heat], results: Results) -> None:
+    """A row for each heat. What lies beyond the axis is drawn as an arrow at its end."""
+    labels = []
+    for row, heat in enumerate(heats):
+        found = results.over_fastest_peer(heat, SUBJECT)
+        labels.append(f"{found.ratio:.2f}  {found.rival}" if found else "")
+        if found is None:
+            continue
+        shown = min(max(found.ratio, 1 / WIDEST_RATIO), WIDEST_RATIO)
+        if interval := found.interval():
+            axes.plot(interval, (row, row), color="tab:red", linewidth=1.5)
+        axes.plot(shown, row, color="tab:red", markersize=4.5, clip_on=False,
+                  marker="<" if found.ratio < shown else ">" if found.ratio > shown else "o",
+                  markerfacecolor="tab:red" if interval else "white")
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set(xscale="log", xlim=(1 / WIDEST_RATIO, WIDEST_RATIO), ylim=(len(heats) - 0.5, -0.5))
+    label_plainly(axes.xaxis, (1, 1.2, 1.5, 2, 5, 6.5, 8))
+    axes.set_yticks(range(len(heats)), labels)
+    axes.yaxis.tick_right()
+    axes.yaxis.grid(alpha=0.15)
+    axes.tick_params(which="both", length=0, pad=6, labelsize=8, labeltop=True)
+    axes.set_title(f"{SUBJECT} over the fastest peer")
+    axes.set_xlabel("95% intervals; hollow: too few turns", fontsize=8)
+
+
 def ratios_figure(results: Results) -> Any:
     names = list(styles(results))
     heats = [heat for heat in results.heats
              if heat.group != LATENCY and least(heat, names, Entry.seconds)]
     if not heats:
         return None
-    drawing = new_figure(0.85 * len(names) + 2.6, 0.21 * len(heats) + 1.1)
-    axes = drawing.subplots()
-    values = [[ratio(heat, name, names, Entry.seconds_or_bound) for name in names]
+    widths = [0.75 * len(names) + 1] + ([INTERVALS_INCHES] if has_comparisons(results) else [])
+    drawing = new_figure(sum(widths) + 1.3 * len(widths), 0.21 * len(heats) + 1.3)
+    axes, *beside = drawing.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0]
+    for panel in beside:
+        intervals_panel(panel, heats, results)
+    values = [[found.ratio if (found := heat.over_best(name, names)) else None for name in names]
               for heat in heats]
     axes.imshow([[value or float("nan") for value in row] for row in values], aspect="auto",
                 cmap="Oranges", norm=matplotlib.colors.LogNorm(1, DARKEST_RATIO))

@@ -7,11 +7,13 @@ import platform
 import re
 import statistics
 import time
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from race.allocators import Allocator
 from race.cli import KIB, UsageError, usable_cpus
+from race.paired import Comparison, Scores, against_best
 
 FORMAT = 1
 OK = "ok"
@@ -24,6 +26,11 @@ COMMANDS = "commands"
 
 PAPER_WORKLOADS = ("linux-scalability", "threadtest", "larson")
 LATENCY_METRICS = ("median_ns", "p999_ns", "worst_ns")
+JUDGED_LATENCY = "p999_ns"
+
+# Written for other readers, and worked out afresh from the samples when a race is loaded.
+COMPARISON_KEY = "over_fastest_peer"
+COMPARISON_COLUMNS = ("fastest_peer", "ratio", "ratio_low", "ratio_high", "ratio_turns")
 
 
 @dataclass(frozen=True)
@@ -35,12 +42,17 @@ class Sample:
 
 @dataclass
 class Entry:
-    """One allocator's runs of one job. After a failure, its samples no longer count."""
+    """One allocator's runs of one job. After a failure, its samples no longer count.
+
+    In either list, the Nth sample is from the Nth turn. Medians leave the final out, as it is run
+    later and only by some: they would set one stretch of the machine's time against another.
+    """
 
     status: str = OK
     detail: str = ""
     samples: list[Sample] = field(default_factory=list)
     at_least_seconds: float | None = None  # set when it was cut off for being slow
+    final_samples: list[Sample] = field(default_factory=list)
 
     def valid_samples(self) -> list[Sample]:
         return self.samples if self.status == OK else []
@@ -63,6 +75,11 @@ class Entry:
         times = [sample.seconds for sample in self.valid_samples()]
         return (max(times) - min(times)) / statistics.median(times) if len(times) > 1 else None
 
+    def samples_by_turn(self) -> dict[int, Sample]:
+        """The ordinary turns count up from 0, and those of the final down from -1."""
+        final = {-1 - turn: sample for turn, sample in enumerate(self.final_samples)}
+        return dict(enumerate(self.samples)) | final if self.status == OK else {}
+
 
 @dataclass
 class Heat:
@@ -76,6 +93,18 @@ class Heat:
 
     def label(self) -> str:
         return self.name if self.group == PROGRAMS else f"{self.name}/{self.threads}"
+
+    def scores(self, name: str) -> Scores:
+        """What the job is judged by. A cut-off stands for the time of the first turn."""
+        entry = self.entries[name]
+        if entry.at_least_seconds and self.group != LATENCY:
+            return {0: entry.at_least_seconds}
+        return {turn: score for turn, sample in entry.samples_by_turn().items()
+                if (score := sample.metrics.get(JUDGED_LATENCY) if self.group == LATENCY
+                    else sample.seconds)}
+
+    def over_best(self, name: str, rivals: list[str]) -> Comparison | None:
+        return against_best(self.scores(name), {rival: self.scores(rival) for rival in rivals})
 
 
 @dataclass
@@ -92,6 +121,9 @@ class Results:
 
     def group(self, group: str) -> list[Heat]:
         return [heat for heat in self.heats if heat.group == group]
+
+    def over_fastest_peer(self, heat: Heat, name: str) -> Comparison | None:
+        return heat.over_best(name, [peer for peer in self.peers() if peer != name])
 
 
 def median(values: list[float]) -> float | None:
@@ -125,8 +157,19 @@ def describe_machine() -> dict[str, str]:
 def write_json(results: Results, path: Path) -> None:
     """Keeps only the libraries' file names, so that a result can be shared as it is."""
     named = [replace(each, library=Path(each.library).name) for each in results.allocators]
-    saved = {"format": FORMAT, **asdict(replace(results, allocators=named))}
+    saved: dict[str, Any] = {"format": FORMAT, **asdict(replace(results, allocators=named))}
+    for heat, saved_heat in zip(results.heats, saved["heats"]):
+        for name, entry in saved_heat["entries"].items():
+            comparison = results.over_fastest_peer(heat, name)
+            entry[COMPARISON_KEY] = asdict(comparison) if comparison else None
     path.write_text(json.dumps(saved) + "\n")
+
+
+def read_entry(saved: dict[str, Any]) -> Entry:
+    fields: dict[str, Any] = dict(saved, samples=[Sample(**each) for each in saved["samples"]])
+    fields["final_samples"] = [Sample(**each) for each in saved.get("final_samples", [])]
+    fields.pop(COMPARISON_KEY, None)
+    return Entry(**fields)
 
 
 def read_json(path: Path) -> Results:
@@ -136,9 +179,7 @@ def read_json(path: Path) -> Results:
             raise UsageError(f"{path} has format {saved['format']}, and only {FORMAT} is known")
         results = Results(saved["machine"], [Allocator(**fields) for fields in saved["allocators"]])
         for heat in saved["heats"]:
-            entries = {name: Entry(**heat["entries"][name]) for name in results.names()}
-            for name, entry in entries.items():
-                entry.samples = [Sample(**fields) for fields in heat["entries"][name]["samples"]]
+            entries = {name: read_entry(heat["entries"][name]) for name in results.names()}
             results.heats.append(replace(Heat(**heat), entries=entries))
     except (ValueError, KeyError, TypeError) as error:
         raise UsageError(f"{path} is not a saved race ({error!r})") from error
@@ -166,10 +207,13 @@ def write_csv(results: Results, path: Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["format", "group", "workload", "threads", "scale", "allocator", "status",
                          "runs", "median_seconds", "spread", "at_least_seconds", "peak_bytes",
-                         *LATENCY_METRICS])
+                         *LATENCY_METRICS, "final_runs", *COMPARISON_COLUMNS])
         for heat in results.heats:
             for name, entry in heat.entries.items():
+                comparison = results.over_fastest_peer(heat, name)
+                compared = astuple(comparison) if comparison else [None] * len(COMPARISON_COLUMNS)
                 writer.writerow([FORMAT, heat.group, heat.name, heat.threads, heat.scale, name,
                                  entry.status, len(entry.samples), entry.seconds(), entry.spread(),
                                  entry.at_least_seconds, entry.peak_bytes(),
-                                 *map(entry.metric, LATENCY_METRICS)])
+                                 *map(entry.metric, LATENCY_METRICS), len(entry.final_samples),
+                                 *compared])

@@ -8,22 +8,26 @@ from pathlib import Path
 
 from race import allocators, commands, programs, table
 from race.cli import (GIB, UsageError, built_file, count_list, name_list, new_parser, note,
-                      positive_count, positive_number, usable_cpus)
+                      number_or_zero, positive_count, positive_number, usable_cpus)
 from race.jobs import Job, workload_jobs
 from race.results import (OK, PAPER_WORKLOADS, PROGRAMS, Results, available_bytes,
                           describe_machine, merge, write_csv, write_json)
 from race.schedule import Progress, Rules, run_heat
 
 DEFAULT_RUNS = 3
+DEFAULT_FINAL = 10
 QUICK_SCALE = 0.15
 
 DESCRIPTION = """\
 Race allocators on the workloads of nodalloc-bench and on real programs.
 
 They take turns in rotating order, with an untimed run before each timed one. nodalloc also
-races itself, as nodalloc-again, to show the noise. The whole race takes half an hour or more:
---quick, the choice of jobs and --part make it shorter. The exit status is 1 if nodalloc did not
-finish a job, and 2 after bad input.
+races itself, as nodalloc-again, to show the noise. Each job ends with a final: more turns for
+those two and the rivals that could still be the fastest. Targets for single jobs compare runs of
+the same turn, and six turns or more give a 95% interval.
+
+The whole race takes 45 minutes or more: --quick, the choice of jobs and --part make it shorter.
+The exit status is 1 if nodalloc did not finish a job, and 2 after bad input.
 """
 EXAMPLES = f"""\
 examples:
@@ -31,6 +35,7 @@ examples:
   bench/run -a nodalloc,jemalloc,mine=./mine.so -w 'larson,random-*' -t 2
   bench/run -a nodalloc --ablation --variant 'small=nodalloc NODALLOC_CACHE_MAX=256k'
   bench/run --peers ~/peers --output results
+  bench/run --peers ~/peers -w programs --final 120
   bench/run --part 1/2 -o one; bench/run --part 2/2 -o two
   bench/run --load one/race.json two/race.json --output results
 
@@ -64,6 +69,9 @@ def parse_arguments() -> argparse.Namespace:
                         help=f"about a minute: one run at scale {QUICK_SCALE} and one thread count")
     method.add_argument("-r", "--runs", type=positive_count, metavar="N",
                         help=f"timed runs of each (default: {DEFAULT_RUNS})")
+    method.add_argument("--final", type=number_or_zero, metavar="SECONDS",
+                        help="the length of each job's final, which follows those runs "
+                        f"(default: {DEFAULT_FINAL}, or 0 with --quick)")
     method.add_argument("-s", "--scale", type=positive_number, metavar="FACTOR",
                         help="multiply the work (default: 1)")
     method.add_argument("--ablation", action="store_true",
@@ -123,8 +131,10 @@ def select_jobs(arguments: argparse.Namespace) -> list[Job]:
 
 def race(jobs: list[Job], entrants: list[allocators.Allocator],
          arguments: argparse.Namespace) -> Results:
+    default_final = 0 if arguments.quick else DEFAULT_FINAL
     rules = Rules(arguments.runs or (1 if arguments.quick else DEFAULT_RUNS), arguments.timeout,
-                  arguments.cut_off, arguments.repeat_within)
+                  arguments.cut_off, arguments.repeat_within,
+                  default_final if arguments.final is None else arguments.final)
     results = Results(describe_machine(), entrants)
     progress = Progress(len(jobs))
     for job in jobs:

@@ -1,13 +1,16 @@
-"""The order of the runs, and when a slow allocator has been given enough time."""
+"""The order of the runs, when a slow allocator has been given enough time, and the final."""
 
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from race.allocators import REPEAT, SUBJECT, Allocator
 from race.jobs import Job
+from race.paired import contenders
 from race.process import TIMED_OUT, RunFailure
-from race.results import OK, Entry, Heat
+from race.results import OK, Entry, Heat, Sample
+from race.targets import PAPER_RIVALS, is_paper_target
 
 # Below this, a cut-off would catch a hiccup of the machine as often as a slow allocator.
 SHORTEST_CUT_OFF = 2.0
@@ -19,6 +22,7 @@ class Rules:
     timeout: float
     cut_off: float  # a run is stopped at this many times the best time so far
     repeat_within: float  # an allocator this many times behind the best is not run again
+    final: float = 0  # seconds of further turns for the allocator being judged and its close rivals
 
 
 class Progress:
@@ -73,7 +77,8 @@ def time_limit(job: Job, allocator: Allocator, heat: Heat, rules: Rules) -> floa
     return min(rules.timeout, max(SHORTEST_CUT_OFF, rules.cut_off * best))
 
 
-def take_turn(job: Job, allocator: Allocator, heat: Heat, rules: Rules) -> None:
+def take_turn(job: Job, allocator: Allocator, heat: Heat, rules: Rules,
+              samples: list[Sample]) -> None:
     entry = heat.entries[allocator.name]
     limit = time_limit(job, allocator, heat, rules)
     is_cut_off = limit < rules.timeout
@@ -84,22 +89,59 @@ def take_turn(job: Job, allocator: Allocator, heat: Heat, rules: Rules) -> None:
             # A cold start can be slow, so only the timed run is held to the cut-off.
             if failure.status != TIMED_OUT or not is_cut_off:
                 raise
-        entry.samples.append(job.run(allocator, limit))
+        samples.append(job.run(allocator, limit))
     except RunFailure as failure:
         entry.status, entry.detail = failure.status, failure.detail
         if failure.status == TIMED_OUT and is_cut_off:
             entry.at_least_seconds = limit
 
 
-def run_heat(job: Job, allocators: list[Allocator], rules: Rules, progress: Progress) -> Heat:
+def final_order(finalists: list[Allocator], turn: int) -> list[Allocator]:
+    """Each rotation is run forwards and then backwards, so that of any two allocators, each is the
+    earlier as often as the other."""
+    order = rotated(finalists, turn // 2, len(finalists))
+    return order[::-1] if turn % 2 else order
+
+
+def rival_sets(heat: Heat, allocators: list[Allocator]) -> list[list[str]]:
+    """The sets whose fastest member a target for this job is measured against."""
+    sets = [[each.name for each in allocators if each.is_peer]]
+    if is_paper_target(heat):
+        sets.append([name for name in PAPER_RIVALS if name in heat.entries])
+    return sets
+
+
+def run_final(job: Job, allocators: list[Allocator], heat: Heat, rules: Rules, progress: Progress,
+              clock: Callable[[], float]) -> None:
+    """Who stays depends on the rivals' runs alone, and when it ends on the clock alone. So nothing
+    in it can favour the allocator being judged. Turns are whole, and nobody returns."""
+    sets = rival_sets(heat, allocators)
+    start, spent, turn = clock(), 0.0, 0
+    while spent < rules.final and SUBJECT in heat.entries and heat.entries[SUBJECT].status == OK:
+        sets = [contenders({name: heat.scores(name) for name in names
+                            if heat.entries[name].status == OK}) for names in sets]
+        if not any(sets):
+            return
+        finalists = [each for each in allocators if heat.entries[each.name].status == OK
+                     and (is_always_measured(each) or any(each.name in names for names in sets))]
+        for allocator in final_order(finalists, turn):
+            progress.running(heat, allocator)
+            take_turn(job, allocator, heat, rules, heat.entries[allocator.name].final_samples)
+        spent, turn = clock() - start, turn + 1
+
+
+def run_heat(job: Job, allocators: list[Allocator], rules: Rules, progress: Progress,
+             clock: Callable[[], float] = time.monotonic) -> Heat:
     heat = Heat(job.name, job.group, job.threads, job.scale,
                 {allocator.name: Entry() for allocator in allocators})
     for turn in range(rules.runs):
         for allocator in rotated(allocators, turn, rules.runs):
             entry = heat.entries[allocator.name]
-            if entry.status == OK and (is_always_measured(allocator)
-                                       or not is_far_behind(entry, heat, rules)):
+            # One that has missed a turn stays out, or its runs would be paired with the wrong ones.
+            if entry.status == OK and len(entry.samples) == turn and (
+                    is_always_measured(allocator) or not is_far_behind(entry, heat, rules)):
                 progress.running(heat, allocator)
-                take_turn(job, allocator, heat, rules)
+                take_turn(job, allocator, heat, rules, entry.samples)
+    run_final(job, allocators, heat, rules, progress, clock)
     progress.finished(heat)
     return heat

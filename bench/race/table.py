@@ -1,19 +1,24 @@
 """A race as text: a row per job and a column per allocator."""
 
 import textwrap
+from itertools import zip_longest
 
 from race import targets
 from race.allocators import BASELINE, REPEAT, SUBJECT
 from race.cli import MIB
 from race.means import Figure, mean_ratio, ratio
-from race.results import (COMMANDS, LATENCY, LATENCY_METRICS, OK, PROGRAMS, WORKLOADS, Entry, Heat,
-                          Results)
+from race.results import (COMMANDS, JUDGED_LATENCY, LATENCY, LATENCY_METRICS, OK, PROGRAMS,
+                          WORKLOADS, Entry, Heat, Results)
 
 TEXT_WIDTH = 100
+COMPARISON_TITLES = ["fastest peer", "ratio", "95% interval", "turns"]
+COMPARISON_LEGEND = (f"The medians leave out the final. The ratio, of {SUBJECT} to that peer, "
+                     "is taken turn by turn and includes it.")
 
 
 def aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows)]
+    """A row may lack its last cells."""
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
     return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
             for row in rows]
 
@@ -38,28 +43,48 @@ def mean_row(heats: list[Heat], names: list[str], figure: Figure) -> list[str]:
             *(number(mean_ratio(heats, name, names, figure), 2) for name in names)]
 
 
+def has_comparisons(results: Results) -> bool:
+    return SUBJECT in results.names() and bool(results.peers())
+
+
+def comparison_titles(results: Results) -> list[str]:
+    return COMPARISON_TITLES if has_comparisons(results) else []
+
+
+def comparison_cells(results: Results, heat: Heat) -> list[str]:
+    found = results.over_fastest_peer(heat, SUBJECT) if has_comparisons(results) else None
+    if found is None:
+        return ["-"] * len(comparison_titles(results))
+    interval = "-".join(number(end, 3) for end in found.interval() or ())
+    return [found.rival, number(found.ratio, 3), interval or "too few", str(found.turns)]
+
+
 def time_and_memory_tables(results: Results) -> list[list[str]]:
     names = results.names()
-    times = [["Seconds, spread", *names]]
+    times = [["Seconds, spread", *names, *comparison_titles(results)]]
     peaks = [["Peak MiB", *names]]
     for heats in filter(None, map(results.group, (WORKLOADS, PROGRAMS, COMMANDS))):
         for heat in heats:
             entries = [heat.entries[name] for name in names]
-            times.append([heat.label(), *(time_cell(entry, heat) for entry in entries)])
+            times.append([heat.label(), *(time_cell(entry, heat) for entry in entries),
+                          *comparison_cells(results, heat)])
             peaks.append([heat.label(), *(number(entry.peak_bytes(), 1, MIB) for entry in entries)])
         label, *means = mean_row(heats, names, Entry.seconds_or_bound)
         times.append([label, *(f"{mean}     " for mean in means)])
         peaks.append(mean_row(heats, names, Entry.peak_bytes))
-    legend = "Medians. The spread is the range over the median; * fastest; > cut off at that time."
-    return [aligned(times) + [legend], aligned(peaks)] if len(times) > 1 else []
+    legend = ["Medians. The spread is the range over the median; * least; > cut off at that time."]
+    if has_comparisons(results):
+        legend += textwrap.wrap(COMPARISON_LEGEND, TEXT_WIDTH)
+    return [aligned(times) + legend, aligned(peaks)] if len(times) > 1 else []
 
 
 def latency_table(results: Results) -> list[str]:
     names = results.names()
     rows = [[f"{heat.label()} {metric}",
-             *(number(heat.entries[name].metric(metric), 0) for name in names)]
+             *(number(heat.entries[name].metric(metric), 0) for name in names),
+             *(comparison_cells(results, heat) if metric == JUDGED_LATENCY else [])]
             for heat in results.group(LATENCY) for metric in LATENCY_METRICS]
-    return aligned([["Single calls", *names], *rows]) if rows else []
+    return aligned([["Single calls", *names, *comparison_titles(results)], *rows]) if rows else []
 
 
 def variants_table(results: Results) -> list[str]:

@@ -1,9 +1,10 @@
 """The project's targets for speed and memory, checked against a race."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from race.allocators import BASELINE, INSTALLED, REPEAT, SUBJECT
-from race.means import Figure, least, mean_ratio, ratio
+from race.means import Figure, mean_ratio
+from race.paired import Comparison
 from race.results import (COMMANDS, LATENCY, OK, PAPER_WORKLOADS, PROGRAMS, WORKLOADS, Entry, Heat,
                           Results)
 
@@ -11,6 +12,7 @@ EXTENSION_WORKLOADS = ("thread-churn", "producer-consumer", "random-32k", "rando
                        "random-1m")
 MEMORY_RIVALS = ("jemalloc", "mimalloc")
 PAPER_THREADS = (1, 2, 8)
+PAPER_RIVALS = (BASELINE, *INSTALLED)
 AUTHORS_BUILD = "lrmalloc"
 
 
@@ -20,11 +22,25 @@ class Verdict:
     limit: float
     ratios: dict[str, float]  # one figure over a rival's, by what was compared
     unfinished: list[str]
+    comparisons: dict[str, Comparison] = field(default_factory=dict)  # for single jobs' ratios
+
+    def certainty(self, label: str) -> str:
+        """Only words: the ratio alone decides a verdict, so that noise cannot excuse a miss."""
+        if label not in self.comparisons:
+            return ""
+        comparison = self.comparisons[label]
+        if (interval := comparison.interval()) is None:
+            return f"; too few turns ({comparison.turns}) for an interval"
+        low, high = interval
+        place = ("is wholly over" if low > self.limit else "is wholly under" if high < self.limit
+                 else "includes")
+        return f"; {low:.3f} to {high:.3f} in {comparison.turns} turns {place} the limit"
 
     def misses(self) -> list[str]:
         ordered = sorted(self.ratios.items(), key=lambda item: -item[1])
         return [f"{label}: did not finish" for label in self.unfinished] + [
-            f"{label}: {value:.3f}" for label, value in ordered if value > self.limit]
+            f"{label}: {value:.3f}{self.certainty(label)}"
+            for label, value in ordered if value > self.limit]
 
     def lines(self) -> list[str]:
         if not self.ratios and not self.unfinished:
@@ -32,7 +48,7 @@ class Verdict:
         line = f"{'MISSED' if self.misses() else 'met':<7}{self.title}, at most {self.limit:.2f}"
         if self.ratios:
             worst = max(self.ratios, key=self.ratios.__getitem__)
-            line += f": {self.ratios[worst]:.3f} ({worst})"
+            line += f": {self.ratios[worst]:.3f} ({worst}){self.certainty(worst)}"
         details = self.misses() if len(self.misses()) > 1 or self.unfinished else []
         return [line] + [f"         {miss}" for miss in details]
 
@@ -48,17 +64,22 @@ def in_the_mean(title: str, limit: float, heats: list[Heat], rivals: list[str],
     return Verdict(title, limit, ratios, unfinished(heats, SUBJECT))
 
 
-def in_each(title: str, limit: float, heats: list[Heat], rivals: list[str], figure: Figure,
+def in_each(title: str, limit: float, heats: list[Heat], rivals: list[str],
             name: str = SUBJECT) -> Verdict:
-    ratios = {f"{heat.label()} against {best[1]}": own / best[0] for heat in heats
-              if (own := figure(heat.entries[name])) and (best := least(heat, rivals, figure))}
-    return Verdict(title, limit, ratios, unfinished(heats, name))
+    comparisons = {f"{heat.label()} against {found.rival}": found for heat in heats
+                   if (found := heat.over_best(name, rivals))}
+    ratios = {label: found.ratio for label, found in comparisons.items()}
+    return Verdict(title, limit, ratios, unfinished(heats, name), comparisons)
+
+
+def is_paper_target(heat: Heat) -> bool:
+    return heat.group == WORKLOADS and heat.name in PAPER_WORKLOADS \
+        and heat.threads in PAPER_THREADS
 
 
 def verdicts(results: Results) -> list[Verdict]:
     peers, workloads = results.peers(), results.group(WORKLOADS)
-    paper = [heat for heat in workloads
-             if heat.name in PAPER_WORKLOADS and heat.threads in PAPER_THREADS]
+    paper = list(filter(is_paper_target, workloads))
     time = Entry.seconds_or_bound
 
     def present(*names: str) -> list[str]:
@@ -66,40 +87,43 @@ def verdicts(results: Results) -> list[Verdict]:
 
     return [
         in_the_mean("workloads, mean time over the best peer's", 0.80, workloads, peers, time),
-        in_each("each workload over its fastest peer", 1.10, workloads, peers, time),
+        in_each("each workload over its fastest peer", 1.10, workloads, peers),
         in_the_mean("extra commands, mean time over the best peer's", 1.00,
                     results.group(COMMANDS), peers, time),
-        in_each("each real program over its fastest peer", 1.02, results.group(PROGRAMS), peers,
-                time),
+        in_each("each real program over its fastest peer", 1.02, results.group(PROGRAMS), peers),
         in_each("churn, producer and consumer, large sweeps over the baseline", 0.50,
                 [heat for heat in workloads if heat.name in EXTENSION_WORKLOADS],
-                present(BASELINE), time),
-        in_each("99.9th percentile over the lowest peer's", 1.00, results.group(LATENCY), peers,
-                lambda entry: entry.metric("p999_ns")),
+                present(BASELINE)),
+        in_each("99.9th percentile over the lowest peer's", 1.00, results.group(LATENCY), peers),
         in_the_mean("mean peak memory over jemalloc's and mimalloc's", 1.00,
                     workloads + results.group(PROGRAMS),
                     [name for name in peers if name.startswith(MEMORY_RIVALS)], Entry.peak_bytes),
         in_each("the paper's three over the baseline, glibc and Debian's peers", 1.00, paper,
-                present(BASELINE, *INSTALLED), time),
+                present(*PAPER_RIVALS)),
         in_each("the baseline on the paper's three over the authors' LRMalloc", 1.00,
-                paper if present(BASELINE) else [], present(AUTHORS_BUILD), time, BASELINE),
+                paper if present(BASELINE) else [], present(AUTHORS_BUILD), BASELINE),
     ]
 
 
 def noise_lines(results: Results) -> list[str]:
     if REPEAT not in results.names():
         return []
-    gaps = sorted((max(value, 1 / value) - 1, heat.label()) for heat in results.heats
-                  if (value := ratio(heat, SUBJECT, [REPEAT], Entry.seconds)))
-    if not gaps:
+    repeats = [(found, heat.label()) for heat in results.heats
+               if (found := heat.over_best(SUBJECT, [REPEAT]))]
+    if not repeats:
         return []
-    return [f"noise  {SUBJECT} differs from itself by {gaps[len(gaps) // 2][0]:.1%} in the median "
-            f"job, and by {gaps[-1][0]:.1%} at most ({gaps[-1][1]})"]
+    gaps = sorted((max(found.ratio, 1 / found.ratio) - 1, label) for found, label in repeats)
+    line = (f"noise  {SUBJECT} differs from itself by {gaps[len(gaps) // 2][0]:.1%} in the median "
+            f"job, and by {gaps[-1][0]:.1%} at most ({gaps[-1][1]})")
+    if intervals := [interval for found, _ in repeats if (interval := found.interval())]:
+        including = sum(low <= 1 <= high for low, high in intervals)
+        line += f"; {including} of {len(intervals)} intervals include 1"
+    return [line]
 
 
 def report(results: Results) -> list[str]:
     if SUBJECT not in results.names():
         return []
-    return ["Targets, over the jobs and peers of this race",
+    return ["Targets, over the jobs and peers of this race. Intervals are 95%.",
             *(line for verdict in verdicts(results) for line in verdict.lines()),
             *noise_lines(results)]

@@ -4,11 +4,18 @@
 import csv
 import importlib.util
 import json
+from pathlib import Path
 
 from bench_case import FAULTY, BenchCase, main
 from race.programs import NAMES
 
-TINY = ("--threads", 1, "--runs", 1, "--scale", 0.002, "--no-plots", "--cut-off", 1e9)
+TINY = ("--threads", 1, "--runs", 1, "--scale", 0.002, "--no-plots", "--cut-off", 1e9,
+        "--final", 0)
+RELEASED = Path(__file__).resolve().parent / "released"
+
+
+def csv_rows(path):
+    return list(csv.reader(path.read_text().splitlines()))
 
 
 class RaceCase(BenchCase):
@@ -67,6 +74,26 @@ class Race(RaceCase):
              "throughput": r"(\d+) per", "work": 100}), "--threads", 4)
         self.assertEqual(self.entries()["rate", "glibc"]["samples"][0]["seconds"], 2.5)
 
+    def test_the_final_and_the_ratio_are_saved_and_loaded(self):
+        # The shortest of finals is one turn.
+        rate = {"name": "rate", "throughput": r"(\d+)",
+                "argv": ["sh", "-c", "case $LD_PRELOAD in *libc.so.6) echo 4;; *) echo 2;; esac"]}
+        done = self.race("-a", "nodalloc,glibc", *self.commands(rate), "--runs", 5, "--final", 1e-9)
+        entry = self.entries()["rate", "nodalloc"]
+        self.assertEqual((len(entry["samples"]), len(entry["final_samples"])), (5, 1))
+        self.assertEqual(entry["over_fastest_peer"],
+                         {"rival": "glibc", "ratio": 2, "low": 2, "high": 2, "turns": 6})
+        self.assertEqual([row[-6:] for row in csv_rows(self.folder / "out/race.csv")], [
+            ["final_runs", "fastest_peer", "ratio", "ratio_low", "ratio_high", "ratio_turns"],
+            ["1", "glibc", "2.0", "2.0", "2.0", "6"], ["1", "", "", "", "", ""]])
+        self.assertEqual(self.race("--load", "out/race.json", output="again").stdout, done.stdout)
+        self.assertEqual(self.saved("again"), self.saved())
+
+    def test_a_quick_race_has_no_final(self):
+        self.tool("run", "--quick", "-a", "nodalloc,glibc", "-w", "fast-path", "--scale", 0.002,
+                  "--no-plots", "--output", "out")
+        self.assertEqual(self.entries()["fast-path", "nodalloc"]["final_samples"], [])
+
     def test_only_a_variant_runs_with_settings(self):
         probe = {"name": "probe", "argv": ["sh", "-c", "echo ${NODALLOC_CACHE_POOL:-1}"],
                  "throughput": r"(\d+)", "work": 8}
@@ -98,9 +125,38 @@ class Race(RaceCase):
                                   ("-a", "glibc,glibc", "glibc"), ("-w", "nothing", "nothing"),
                                   ("-t", "1,0", "'0'"), ("--part", "3/2", "3/2"),
                                   ("--variant", "x=glibc A", "'A'"), ("--commands", "text", "text"),
+                                  ("--final", "-1", "'-1'"), ("--final", "nan", "'nan'"),
                                   ("--load", "future.json", "format 2"),
                                   ("--load", "text", "text")):
             self.assertIn(named, self.race(*arguments, status=2).stderr.splitlines()[-1])
+
+
+class Released(RaceCase):
+    """The files in released/ are as version 0.1.0 wrote them, and are never made again."""
+
+    def assert_extends(self, new, old):
+        """Only keys are added, and only at the end."""
+        if isinstance(old, dict):
+            self.assertEqual(list(new)[:len(old)], list(old))
+            for key in old:
+                self.assert_extends(new[key], old[key])
+        elif isinstance(old, list):
+            for pair in zip(new, old, strict=True):
+                self.assert_extends(*pair)
+        else:
+            self.assertEqual(new, old)
+
+    def test_every_key_and_column_keeps_its_place_and_value(self):
+        self.race("--load", RELEASED / "race.json")
+        self.assert_extends(self.saved(), json.loads((RELEASED / "race.json").read_text()))
+        old = csv_rows(RELEASED / "race.csv")
+        self.assertEqual([row[:len(old[0])] for row in csv_rows(self.folder / "out/race.csv")], old)
+
+    def test_its_turns_are_paired_and_its_failures_reported(self):
+        text = self.race("--load", RELEASED / "race.json").stdout
+        for job in ("larson/2", "lua5.4", "latency/32"):
+            self.assertRegex(text, rf"\({job} against \w+\); too few turns \([1-3]\)")
+            self.assertIn(f"dies on {job}: ", text)
 
 
 class Programs(RaceCase):
