@@ -83,6 +83,13 @@ static size_t fill_from_new_mapping(arena *self, size_class class, void **blocks
     return superblock_create(self, class, pages, blocks, want);
 }
 
+static void count_traffic(traffic *self, size_t blocks)
+{
+    counter_add(&self->times, 1);
+    if (blocks != 1)
+        counter_add(&self->further_blocks, blocks - 1);
+}
+
 size_t arena_fill(arena *self, size_class class, void **blocks, size_t want)
 {
     arena_class *own = &self->classes[class];
@@ -93,10 +100,8 @@ size_t arena_fill(arena *self, size_class class, void **blocks, size_t want)
     if (count == 0)
         count = EXTENDED ? fill_from_page_heap(self, class, blocks, want)
                          : fill_from_new_mapping(self, class, blocks, want);
-    if (count != 0) {
-        counter_add(&own->fills, 1);
-        counter_add(&own->blocks_filled, count);
-    }
+    if (count != 0)
+        count_traffic(&own->fills, count);
     return count;
 }
 
@@ -114,15 +119,9 @@ static void take_back(arena *home, size_class class, void **blocks, size_t count
         superblock_flush(class, blocks, count);
 }
 
-static void count_flush(arena *self, size_class class, size_t count)
-{
-    counter_add(&self->classes[class].flushes, 1);
-    counter_add(&self->classes[class].blocks_flushed, count);
-}
-
 void arena_flush(arena *self, size_class class, void **blocks, size_t count, flush_kind kind)
 {
-    count_flush(self, class, count);
+    count_traffic(&self->classes[class].flushes, count);
     take_back(self, class, blocks, count, kind);
 }
 
@@ -147,7 +146,7 @@ static size_t gather_home(void **blocks, size_t count, route first, bool search)
 
 void arena_send_home(arena *self, size_class class, void **blocks, size_t count, flush_kind kind)
 {
-    count_flush(self, class, count);
+    count_traffic(&self->classes[class].flushes, count);
     for (uint32_t homes = 0; count != 0; homes++) {
         route first = page_map_route(blocks[0]);
         size_t length = gather_home(blocks, count, first, homes < HOMES_PER_FLUSH);
@@ -168,7 +167,7 @@ void arena_return_block(arena *self, void *block)
     descriptor *superblock = descriptor_of_live(block);
     size_class class = superblock->class;
     arena *home = descriptor_home(superblock);
-    count_flush(self, class, 1);
+    count_traffic(&self->classes[class].flushes, 1);
     if (home != self)
         counter_add(&home->classes[class].remote_frees, 1);
     superblock_flush_one(superblock, block);

@@ -12,14 +12,30 @@
 #include "arenas/descriptor.h"
 #include "arenas/page_source.h"
 
+/* Fills or flushes, and their blocks. One of a single block costs a single update. */
+typedef struct {
+    counter times, further_blocks;
+} traffic;
+
+static inline uint64_t traffic_times(traffic *self)
+{
+    return relaxed_load(&self->times);
+}
+
+static inline uint64_t traffic_blocks(traffic *self)
+{
+    return traffic_times(self) + relaxed_load(&self->further_blocks);
+}
+
 typedef struct {
     /* Other arenas' threads write this line when they send blocks home. */
     alignas(CACHE_LINE) tagged_stack partial;
     batch_store batches;
     counter remote_frees;
 
-    alignas(CACHE_LINE) counter fills;
-    counter flushes, blocks_filled, blocks_flushed, superblocks;
+    alignas(CACHE_LINE) traffic fills;
+    traffic flushes;
+    counter superblocks;
 } arena_class;
 
 /* The floor above keeps its caches here. */
@@ -38,7 +54,7 @@ struct arena {
     bool named;       /* it serves requests that name its node, not CPUs */
 
     alignas(CACHE_LINE) page_source pages;
-    tagged_stack descriptors; /* retired ones */
+    tagged_stack descriptors[MOST_DESCRIPTOR_LINES]; /* retired ones, by length */
     _Atomic uint32_t next_sibling;
     _Atomic uint64_t next_upkeep;
     counter large_bytes;

@@ -5,6 +5,7 @@
  * from a stack. */
 #pragma once
 
+#include "arenas/block_group.h"
 #include "arenas/misuse.h"
 #include "arenas/region.h"
 #include "arenas/tagged_stack.h"
@@ -14,17 +15,41 @@ typedef struct arena arena;
 
 typedef struct {
     stack_entry entry;
-    _Atomic uint64_t anchor; /* a superblock's; superblock.c has its layout */
-    _Atomic(arena *) home;   /* changes when a sibling adopts the superblock */
+    _Atomic uint32_t anchor; /* a superblock's; the low half counts its free blocks */
+    uint16_t class;
+    uint16_t lines;        /* of metadata; set once */
+    _Atomic(arena *) home; /* changes when a sibling adopts the superblock */
     page_run pages;
-    size_class class;
+    _Atomic uint64_t free_map[];
 } descriptor;
 
-_Static_assert(sizeof(descriptor) <= CACHE_LINE, "a descriptor is one line of metadata");
+#define DESCRIPTOR_LINES(groups)                                                            \
+    ((sizeof(descriptor) + (EXTENDED ? (groups) : 0) * sizeof(uint64_t) + CACHE_LINE - 1) / \
+     CACHE_LINE)
+
+_Static_assert(DESCRIPTOR_LINES(2) == 1, "from 128 bytes on, a class needs one line");
+_Static_assert(MOST_BLOCKS <= UINT16_MAX, "half an anchor counts all the blocks");
+
+enum { MOST_DESCRIPTOR_LINES = DESCRIPTOR_LINES(MOST_GROUPS) };
 
 /* NULL if there is no memory. */
-descriptor *descriptor_create(arena *home);
+descriptor *descriptor_create(arena *home, size_class class);
 void descriptor_retire(arena *home, descriptor *self);
+
+static inline uint32_t anchor_count(uint32_t anchor)
+{
+    return (uint16_t)anchor;
+}
+
+static inline const class_shape *descriptor_shape(const descriptor *self)
+{
+    return &class_shapes[self->class];
+}
+
+static inline void *descriptor_block(const descriptor *self, uint32_t index)
+{
+    return self->pages.start + (size_t)index * descriptor_shape(self)->size;
+}
 
 static inline arena *descriptor_home(descriptor *self)
 {

@@ -1,7 +1,6 @@
 #include "arenas/direct.h"
 
 #include "arenas/large.h"
-#include "arenas/system.h"
 
 void *direct_allocate(arena *home, size_t size)
 {
@@ -16,9 +15,7 @@ void *direct_allocate(arena *home, size_t size)
 size_t direct_usable_size(size_t size)
 {
     size_class class = class_of_size(size);
-    if (class != LARGE_CLASS)
-        return class_shapes[class].size;
-    return round_up(size, EXTENDED ? UNIT_BYTES : system_page_size());
+    return class != LARGE_CLASS ? class_shapes[class].size : large_usable_size(size);
 }
 
 void direct_free(arena *from, void *block)

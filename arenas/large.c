@@ -145,6 +145,11 @@ static bool fits_page_heap(size_t size, size_t alignment)
     return EXTENDED && size <= LONGEST_RUN_BYTES && alignment <= CHUNK_BYTES;
 }
 
+size_t large_usable_size(size_t size)
+{
+    return fits_page_heap(size, 1) ? run_size(size) : mapping_size(size, size >= REMAP_BYTES);
+}
+
 static bool better_mapped(size_t size, large_kind kind)
 {
     return kind == LARGE_GROWING && size >= REMAP_BYTES &&
@@ -153,7 +158,7 @@ static bool better_mapped(size_t size, large_kind kind)
 
 void *large_allocate(arena *home, size_t size, size_t alignment, large_kind kind)
 {
-    descriptor *block = descriptor_create(home);
+    descriptor *block = descriptor_create(home, LARGE_CLASS);
     if (block == NULL)
         return NULL;
     bool taken = fits_page_heap(size, alignment) && !better_mapped(size, kind)
@@ -163,7 +168,6 @@ void *large_allocate(arena *home, size_t size, size_t alignment, large_kind kind
         descriptor_retire(home, block);
         return NULL;
     }
-    block->class = LARGE_CLASS;
     enter(block, home);
     count_resize(home, (page_run){0}, block->pages);
     return block->pages.start;

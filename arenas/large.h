@@ -13,6 +13,9 @@ typedef enum {
 /* `size` and `alignment` are at most PTRDIFF_MAX. NULL if there is no memory. */
 void *large_allocate(arena *home, size_t size, size_t alignment, large_kind kind);
 
+/* Of a plain block of this size. */
+size_t large_usable_size(size_t size);
+
 void large_free(descriptor *block);
 
 /* Resizes without copying. Returns the block's start, which only `may_move` lets change, or NULL if

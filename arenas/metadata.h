@@ -10,7 +10,7 @@
 
 enum {
     SEGMENT_LINES = 1 << 14,
-    SEGMENT_LIMIT = 1 << 15, /* enough descriptors for 8 TiB of the smallest superblocks */
+    SEGMENT_LIMIT = 1 << 15, /* enough descriptors for 2 TiB of the smallest blocks */
 };
 
 extern _Atomic(char *) metadata_segments[SEGMENT_LIMIT];

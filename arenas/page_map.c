@@ -76,14 +76,16 @@ bool page_map_cover(const void *start, size_t size)
 
 void page_map_set(const void *start, size_t size, route value, uint32_t descriptor_id)
 {
-    const char *address = start;
-    page_map_leaf *leaf = page_map_leaf_of(address);
-    atomic_step(&leaf->routes[unit_in_window(address)], STEP_STORE);
-    for (size_t done = 0; done < size; done += UNIT_BYTES) {
-        uint32_t unit = unit_in_window(address + done);
-        if (unlikely(unit == 0))
-            leaf = page_map_leaf_of(address + done);
-        relaxed_store(&leaf->descriptors[unit], descriptor_id);
-        relaxed_store(&leaf->routes[unit], value);
+    for (const char *at = start, *end = at + size; at < end;) {
+        page_map_leaf *leaf = page_map_leaf_of(at);
+        size_t first = unit_in_window(at);
+        size_t count =
+            smaller(round_up((size_t)(end - at), UNIT_BYTES) / UNIT_BYTES, WINDOW_UNITS - first);
+        atomic_step(&leaf->routes[first], STEP_STORE);
+        for (size_t unit = first; unit < first + count; unit++) {
+            fast_store(&leaf->descriptors[unit], descriptor_id);
+            fast_store(&leaf->routes[unit], value);
+        }
+        at += count * UNIT_BYTES;
     }
 }

@@ -1,68 +1,11 @@
 #include "arenas/superblock.h"
 
-#include <string.h>
-
 #include "arenas/arena.h"
+#include "arenas/free_list.h"
+#include "arenas/free_map.h"
 #include "arenas/mapping.h"
-#include "arenas/misuse.h"
 
-enum {
-    GROUP_BLOCKS = 64,
-    MOST_GROUPS = MOST_BLOCKS / GROUP_BLOCKS,
-    PREFETCH_DISTANCE = 16,
-    PRUNE_AT_ONCE = 4,
-};
-
-/* The free list lies in the free blocks. One node stands for any of the 64 blocks of its group, so
- * that neighbours cost one write between them. The anchor's count ends the list. */
-typedef struct {
-    uint64_t blocks;
-    uint32_t next; /* the index of the block that holds the next node */
-} __attribute__((may_alias)) free_node;
-
-_Static_assert(sizeof(free_node) <= BLOCK_ALIGNMENT, "a node fits the smallest block");
-
-typedef struct {
-    char *start;
-    const class_shape *shape;
-    free_node *last;
-    uint32_t first, count;
-} free_list;
-
-static uint64_t anchor_of(uint32_t first, uint32_t count)
-{
-    return (uint64_t)first << 32 | count;
-}
-
-static uint32_t anchor_first(uint64_t anchor)
-{
-    return (uint32_t)(anchor >> 32);
-}
-
-static uint32_t anchor_count(uint64_t anchor)
-{
-    return (uint32_t)anchor;
-}
-
-static free_list empty_list(const descriptor *superblock)
-{
-    return (free_list){.start = superblock->pages.start, .shape = &class_shapes[superblock->class]};
-}
-
-static void *block_at(const free_list *list, uint32_t index)
-{
-    return list->start + (size_t)index * list->shape->size;
-}
-
-static void list_add(free_list *self, uint32_t group, uint64_t blocks)
-{
-    uint32_t index = group * GROUP_BLOCKS + lowest_bit(blocks);
-    free_node *node = block_at(self, index);
-    *node = (free_node){blocks, self->first};
-    self->first = index;
-    if (self->last == NULL)
-        self->last = node;
-}
+enum { PREFETCH_DISTANCE = 16, PRUNE_AT_ONCE = 4 };
 
 /* An EMPTY descriptor waits on its stack for a fill, which may never come. */
 static void prune(arena *home, size_class class)
@@ -99,27 +42,27 @@ static void release_pages(arena *home, size_class class, page_run pages)
     give_pages(home, pages);
 }
 
-static void return_list(descriptor *superblock, const free_list *list)
+/* Blocks go back in two steps: any number of groups are added, and then all are offered. Only the
+ * baseline uses the list. */
+static inline void add_group(descriptor *superblock, free_list *list, uint32_t group, uint64_t bits)
 {
-    /* After the CAS the descriptor may be anyone's. */
+    if (EXTENDED)
+        free_map_add(superblock, group, bits);
+    else
+        free_list_add(list, superblock, group, bits);
+}
+
+static inline void offer(descriptor *superblock, const free_list *list, uint32_t count)
+{
+    /* Once the anchor is updated, the descriptor may be anyone's. */
     arena *home = descriptor_home(superblock);
     page_run pages = superblock->pages;
     size_class class = superblock->class;
 
-    uint64_t old = shared_load(&superblock->anchor, relaxed);
-    uint32_t count = 0;
-    do {
-        count = anchor_count(old) + list->count;
-        if (count > list->shape->blocks)
-            misuse("double free", list->last);
-        list->last->next = anchor_first(old);
-        /* Release: whoever takes the list must see its nodes. Acquire: if this empties the
-         * superblock, every other use of its pages comes before their release. */
-    } while (
-        !shared_cas(&superblock->anchor, &old, anchor_of(list->first, count), acq_rel, relaxed));
-
-    bool was_full = anchor_count(old) == 0;
-    if (count < list->shape->blocks) {
+    uint32_t before =
+        EXTENDED ? free_map_offer(superblock, count) : free_list_offer(list, superblock, count);
+    bool was_full = before == 0;
+    if (before + count < class_shapes[class].blocks) {
         if (was_full)
             stack_push(&home->classes[class].partial, &superblock->entry);
         return;
@@ -131,85 +74,23 @@ static void return_list(descriptor *superblock, const free_list *list)
         prune(home, class);
 }
 
-/* Two pointers to a store, since this is most of the cost of a fresh block. */
-static void deal_whole_group(void **blocks, const char *base, size_t size)
-{
-    typedef uintptr_t pair __attribute__((vector_size(2 * sizeof(void *))));
-    pair next = {(uintptr_t)base + (GROUP_BLOCKS - 1) * size,
-                 (uintptr_t)base + (GROUP_BLOCKS - 2) * size};
-#pragma GCC unroll 8
-    for (size_t i = 0; i < GROUP_BLOCKS; i += 2) {
-        memcpy(blocks + i, &next, sizeof next);
-        next -= 2 * size;
-    }
-}
-
-/* Hands out the lowest `want` of `count` free blocks, and returns the others to the anchor. */
-static size_t deal(descriptor *superblock, uint64_t *groups, uint32_t count, void **blocks,
+/* Hands out the lowest `want` of the `count` blocks in `groups`, and offers the others. */
+static size_t deal(descriptor *superblock, const uint64_t *groups, uint32_t count, void **blocks,
                    size_t want)
 {
-    free_list rest = empty_list(superblock);
-    size_t size = rest.shape->size;
+    const class_shape *shape = descriptor_shape(superblock);
     size_t taken = smaller(want, count);
-    uint32_t group = 0;
-    for (size_t left = taken; left > 0; group++) {
-        char *base = block_at(&rest, group * GROUP_BLOCKS);
+    size_t room = taken;
+    free_list rest = {0};
+    for (uint32_t group = 0; group < group_count(shape); group++) {
         uint64_t bits = groups[group];
-        if (bits == UINT64_MAX && left >= GROUP_BLOCKS) {
-            left -= GROUP_BLOCKS;
-            deal_whole_group(blocks + left, base, size);
-            bits = 0;
-        }
-        for (; bits != 0 && left > 0; bits &= bits - 1)
-            blocks[--left] = base + lowest_bit(bits) * size;
-        groups[group] = bits;
+        room = group_deal(superblock->pages.start, shape->size, group, &bits, blocks, room);
+        if (bits != 0)
+            add_group(superblock, &rest, group, bits);
     }
-    rest.count = count - (uint32_t)taken;
-    if (rest.count == 0)
-        return taken;
-    for (group--; group * GROUP_BLOCKS < rest.shape->blocks; group++) {
-        if (groups[group] != 0)
-            list_add(&rest, group, groups[group]);
-    }
-    return_list(superblock, &rest);
+    if (taken < count)
+        offer(superblock, &rest, count - (uint32_t)taken);
     return taken;
-}
-
-static uint32_t count_bits(uint64_t bits)
-{
-    return (bits & (bits - 1)) == 0 ? 1 : (uint32_t)__builtin_popcountll(bits);
-}
-
-/* The bits of a group that stand for real blocks. */
-static uint64_t group_bits(const class_shape *shape, uint32_t group)
-{
-    uint32_t blocks = shape->blocks - group * GROUP_BLOCKS;
-    return blocks >= GROUP_BLOCKS ? UINT64_MAX : ((uint64_t)1 << blocks) - 1;
-}
-
-/* Gathers a list into a bitmap, which puts the blocks in the order of their addresses. */
-static void read_list(const descriptor *superblock, uint64_t anchor, uint64_t *groups)
-{
-    free_list list = empty_list(superblock);
-    memset(groups, 0,
-           EXTENDED ? MOST_GROUPS * sizeof *groups
-                    : round_up(list.shape->blocks, GROUP_BLOCKS) / 8);
-    uint32_t index = anchor_first(anchor);
-    for (uint32_t left = anchor_count(anchor);;) {
-        const free_node *node = block_at(&list, index);
-        uint32_t group = index / GROUP_BLOCKS;
-        uint64_t bits = node->blocks;
-        uint32_t count = count_bits(bits);
-        bool sound = bits != 0 && lowest_bit(bits) == index % GROUP_BLOCKS && count <= left &&
-                     (bits & (groups[group] | ~group_bits(list.shape, group))) == 0;
-        left -= count;
-        index = node->next;
-        if (!sound || (left != 0 && index >= list.shape->blocks))
-            misuse("double free, or write to a freed block", node);
-        groups[group] |= bits;
-        if (left == 0)
-            return;
-    }
 }
 
 static void set_home(descriptor *superblock, arena *home)
@@ -222,9 +103,11 @@ static void set_home(descriptor *superblock, arena *home)
 
 size_t superblock_fill(arena *self, descriptor *superblock, void **blocks, size_t want)
 {
-    /* Acquire: pairs with every flush that built the list. */
-    uint64_t anchor = shared_update(exchange, &superblock->anchor, anchor_of(0, 0), acquire);
-    if (anchor_count(anchor) == class_shapes[superblock->class].blocks) {
+    uint32_t all = descriptor_shape(superblock)->blocks;
+    uint64_t groups[MOST_GROUPS];
+    uint32_t count =
+        EXTENDED ? free_map_claim(superblock, all, want) : free_list_take(superblock, groups);
+    if (count == all) {
         descriptor_retire(self, superblock);
         return 0;
     }
@@ -233,27 +116,31 @@ size_t superblock_fill(arena *self, descriptor *superblock, void **blocks, size_
     if (relaxed_load(&superblock->home) != self ||
         route_home(page_map_route(superblock->pages.start)) != self->number)
         set_home(superblock, self);
-    uint64_t groups[MOST_GROUPS];
-    read_list(superblock, anchor, groups);
-    return deal(superblock, groups, anchor_count(anchor), blocks, want);
+    if (!EXTENDED)
+        return deal(superblock, groups, count, blocks, want);
+    free_map_take(superblock, blocks, smaller(count, want));
+    if (count > want)
+        stack_push(&self->classes[superblock->class].partial, &superblock->entry);
+    return smaller(count, want);
 }
 
 size_t superblock_create(arena *self, size_class class, page_run pages, void **blocks, size_t want)
 {
-    descriptor *superblock = descriptor_create(self);
+    descriptor *superblock = descriptor_create(self, class);
     if (superblock == NULL) {
         give_pages(self, pages);
         return 0;
     }
     superblock->pages = pages;
-    superblock->class = class;
-    relaxed_store(&superblock->anchor, anchor_of(0, 0));
+    relaxed_store(&superblock->anchor, 0);
+    if (EXTENDED)
+        free_map_clear(superblock);
     set_home(superblock, self);
     counter_add(&self->classes[class].superblocks, 1);
 
     const class_shape *shape = &class_shapes[class];
-    uint64_t groups[MOST_GROUPS] = {0};
-    for (uint32_t group = 0; group * GROUP_BLOCKS < shape->blocks; group++)
+    uint64_t groups[MOST_GROUPS];
+    for (uint32_t group = 0; group < group_count(shape); group++)
         groups[group] = group_bits(shape, group);
     return deal(superblock, groups, shape->blocks, blocks, want);
 }
@@ -301,76 +188,74 @@ static size_t take_neighbours(const class_shape *shape, uint32_t index, void *co
     return length;
 }
 
-/* Links the leading blocks that lie in one superblock. Returns their number. */
+/* Returns the leading blocks that lie in one superblock. Gives their number. */
 static size_t flush_run(descriptor *superblock, void *const *blocks, size_t count)
 {
-    free_list list = empty_list(superblock);
-    size_t span = (size_t)list.shape->blocks * list.shape->size;
+    const class_shape *shape = descriptor_shape(superblock);
+    uintptr_t start = (uintptr_t)superblock->pages.start;
+    size_t span = (size_t)shape->blocks * shape->size;
+    free_list list = {0};
     uint32_t group = 0;
     uint64_t bits = 0;
     size_t done = 0;
     while (done < count) {
-        size_t offset = (uintptr_t)blocks[done] - (uintptr_t)list.start;
+        size_t offset = (uintptr_t)blocks[done] - start;
         if (offset >= span)
             break;
-        uint32_t index = class_block_index(list.shape, offset);
+        uint32_t index = class_block_index(shape, offset);
         if (index / GROUP_BLOCKS != group) {
             if (bits != 0)
-                list_add(&list, group, bits);
+                add_group(superblock, &list, group, bits);
             group = index / GROUP_BLOCKS;
             bits = 0;
         }
         uint64_t more = 0;
-        size_t length = take_neighbours(list.shape, index, blocks + done, count - done, &more);
+        size_t length = take_neighbours(shape, index, blocks + done, count - done, &more);
         if (unlikely((bits & more) != 0))
-            misuse("double free", block_at(&list, group * GROUP_BLOCKS + lowest_bit(bits & more)));
+            misuse("double free",
+                   descriptor_block(superblock, group * GROUP_BLOCKS + lowest_bit(bits & more)));
         bits |= more;
         done += length;
     }
     if (bits == 0)
         misuse("invalid pointer", blocks[0]);
-    list.count = (uint32_t)done;
-    if (done == list.shape->blocks && list.last == NULL) { /* its pages need no touch */
+    if (done == shape->blocks && shape->blocks <= GROUP_BLOCKS) {
         release_whole(superblock);
         return done;
     }
-    list_add(&list, group, bits);
-    return_list(superblock, &list);
+    add_group(superblock, &list, group, bits);
+    offer(superblock, &list, (uint32_t)done);
     return done;
 }
 
 void superblock_flush_one(descriptor *superblock, void *block)
 {
-    free_list list = empty_list(superblock);
-    uint32_t index = class_block_index(list.shape, (size_t)((char *)block - list.start));
-    if (unlikely(index >= list.shape->blocks || block != block_at(&list, index)))
+    const class_shape *shape = descriptor_shape(superblock);
+    uint32_t index = class_block_index(shape, (size_t)((char *)block - superblock->pages.start));
+    if (unlikely(index >= shape->blocks || block != descriptor_block(superblock, index)))
         misuse("invalid pointer, inside a block", block);
-    if (list.shape->blocks == 1) {
+    if (shape->blocks == 1) {
         release_whole(superblock);
         return;
     }
-    list.count = 1;
-    list_add(&list, index / GROUP_BLOCKS, (uint64_t)1 << index % GROUP_BLOCKS);
-    return_list(superblock, &list);
+    free_list list = {0};
+    add_group(superblock, &list, index / GROUP_BLOCKS, (uint64_t)1 << index % GROUP_BLOCKS);
+    offer(superblock, &list, 1);
 }
 
-size_t superblock_flush(size_class class, void *const *blocks, size_t count)
+void superblock_flush(size_class class, void *const *blocks, size_t count)
 {
-    size_t runs = 0;
     size_t fetched = 0;
-    for (size_t done = 0; done < count; runs++) {
-        /* With scattered blocks, each CAS would otherwise wait for two cache misses. */
-        if (done + 1 < count && !in_same_unit(blocks[done], blocks[done + 1])) {
-            size_t ahead = smaller(done + PREFETCH_DISTANCE, count);
-            for (fetched = larger(fetched, done); fetched < ahead; fetched++) {
-                __builtin_prefetch(blocks[fetched], 1);
-                __builtin_prefetch(metadata_at(page_map_descriptor(blocks[fetched])), 1);
-            }
+    for (size_t done = 0; done < count;) {
+        /* With scattered blocks, each update would otherwise wait for its cache misses. */
+        size_t ahead = smaller(done + PREFETCH_DISTANCE, count);
+        if (!in_same_unit(blocks[done], blocks[ahead - 1])) {
+            for (fetched = larger(fetched, done); fetched < ahead; fetched++)
+                superblock_prefetch(class, blocks[fetched]);
         }
         descriptor *superblock = descriptor_of_live(blocks[done]);
         if (superblock->class != class)
             misuse("double free", blocks[done]);
         done += flush_run(superblock, blocks + done, count - done);
     }
-    return runs;
 }

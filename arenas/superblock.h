@@ -1,15 +1,13 @@
 /* Pages cut into blocks of one class, and the paper's anchor that tracks the free ones.
  *
- * The anchor is one word: the first node of the free list, and the count of free blocks. The count
- * is the state:
+ * The anchor is one word, with the count of free blocks. Which they are is kept by free_map.h, or
+ * in the baseline by free_list.h. The count is the state:
  *
  *   FULL      none is free. The descriptor is on no stack.
- *   PARTIAL   some are. Whoever made it so pushes it on its home's partial stack.
+ *   PARTIAL   some are. Whoever made it so pushes it on its home's partial stack, and so does a
+ *             fill that leaves it so.
  *   EMPTY     all are. Whoever made it so releases the pages. The descriptor is retired by that
  *             thread if the superblock was FULL, and otherwise by whoever pops it.
- *
- * A fill takes the whole list in one exchange and reads links only afterwards, so the anchor needs
- * no ABA tag. What it does not need it returns, as a flush would.
  *
  * All blocks are passed in arrays whose last element is to be used first. */
 #pragma once
@@ -24,9 +22,18 @@ size_t superblock_fill(arena *self, descriptor *superblock, void **blocks, size_
  * that is 0 there was no memory, and the pages have been given back. */
 size_t superblock_create(arena *self, size_class class, page_run pages, void **blocks, size_t want);
 
-/* Returns blocks to their anchors, with one CAS for each run from one superblock. Gives the number
- * of runs. */
-size_t superblock_flush(size_class class, void *const *blocks, size_t count);
+/* Returns blocks to their anchors, with one update for each run from one superblock. */
+void superblock_flush(size_class class, void *const *blocks, size_t count);
 
 /* The same for one block. */
 void superblock_flush_one(descriptor *superblock, void *block);
+
+/* Fetches the lines that a flush of this block will write. */
+static inline void superblock_prefetch(size_class class, const void *block)
+{
+    descriptor *superblock = descriptor_of(block);
+    /* Only superblocks of one unit have several groups. */
+    uint32_t index = class_block_index(&class_shapes[class], (uintptr_t)block % UNIT_BYTES);
+    __builtin_prefetch(superblock, 1);
+    __builtin_prefetch(EXTENDED ? &superblock->free_map[index / GROUP_BLOCKS] : block, 1);
+}

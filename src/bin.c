@@ -59,7 +59,7 @@ static bool replace_array(cache *self, size_t index, size_t bytes)
 
     void **top = NULL;
     if (slots != NULL) {
-        *slots++ = NULL;
+        *slots++ = self; /* malloc prefetches this, and NULL would cost it a page walk */
         size_t count = bin_count(self, index);
         if (count != 0)
             memcpy(slots, old, count * sizeof *slots);

@@ -38,6 +38,7 @@ typedef struct {
 
 /* What migration.c remembers. */
 typedef struct {
+    arena *settled_in; /* where it ran at the last look, if more work there decides nothing */
     uint64_t moved_at, moved_before, away_since;
     uint32_t work_away;
     bool crowded;  /* another thread has worked in its arena since it has been away */
@@ -104,6 +105,7 @@ static inline bool cache_pop(cache *self, size_t class, int32_t work, void **blo
     *block = result;
     keep_apart(class);
     self->newest[class] = next;
+    __builtin_prefetch(next, 1);
     return true;
 }
 

@@ -10,9 +10,6 @@
 #include "src/shedding.h"
 #include "src/upkeep.h"
 
-/* calloc takes larger blocks from the page heap, which knows what is zero already. */
-enum { LARGEST_CLEARED_BYTES = EXTENDED ? 64 << 10 : LARGEST_CLASS_BYTES };
-
 #define BEYOND_ANY_MEMORY ((size_t)1 << 46)
 
 static size_class class_of_request(heap_request request)
@@ -137,12 +134,22 @@ static __attribute__((noinline)) void *allocate_plain(size_t size)
     return allocate((heap_request){.size = size});
 }
 
+static __attribute__((noinline)) void *allocate_at_beat(size_t size)
+{
+    void *block = NULL;
+    return heartbeat_skip(this_thread.fast) && heap_pop(size, &block) ? block
+                                                                      : allocate_plain(size);
+}
+
 /* The classes past the table's reach have their fast path here. */
 __attribute__((noinline)) void *heap_allocate_slowly(size_t size)
 {
     void *block = NULL;
     cache *own = this_thread.fast;
-    size_class class = size > LARGEST_TABLE_BYTES ? class_of_size(size) : LARGE_CLASS;
+    if (size <= LARGEST_TABLE_BYTES)
+        return EXTENDED && relaxed_load(&own->countdown) < 0 ? allocate_at_beat(size)
+                                                             : allocate_plain(size);
+    size_class class = class_of_size(size);
     if (class != LARGE_CLASS && cache_pop(own, class, (int32_t)heartbeat_work(own, size), &block))
         return block;
     return allocate_plain(size);
@@ -159,7 +166,7 @@ void *heap_allocate_aligned(size_t alignment, size_t size)
 
 void *heap_allocate_zeroed(size_t size)
 {
-    if (size > LARGEST_CLEARED_BYTES)
+    if (size > OWN_PAGES_BYTES)
         return heap_allocate_as((heap_request){.size = size, .kind = LARGE_ZEROED});
     void *block = heap_allocate(size);
     return block != NULL ? memset(block, 0, size) : NULL;

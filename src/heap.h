@@ -6,6 +6,10 @@
 #include "arenas/large.h"
 #include "src/thread.h"
 
+/* Past this, calloc and a growing realloc take pages of their own: the page heap knows which are
+ * zero already, and a run may be able to grow in place. */
+enum { OWN_PAGES_BYTES = EXTENDED ? 64 << 10 : LARGEST_CLASS_BYTES };
+
 typedef struct {
     size_t size;
     size_t alignment; /* a power of two, or 0 */

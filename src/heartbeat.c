@@ -5,6 +5,7 @@
 #include "arenas/purge.h"
 #include "src/cache_pool.h"
 #include "src/migration.h"
+#include "src/thread.h"
 #include "src/upkeep.h"
 
 enum {
@@ -50,25 +51,35 @@ static void collect(cache *own)
 }
 
 /* It lengthens by one at a time, so that a burst of calls does not undo a hurry. */
-static uint32_t next_period(uint32_t period, uint64_t gap)
+static void start_period(cache *own, uint64_t now, uint32_t most)
 {
-    return (uint32_t)(gap > BEAT_MS ? period * (uint64_t)BEAT_MS / (2 * gap)
-                                    : smaller(period + 1, LONGEST_PERIOD));
+    pulse *self = &own->pulse;
+    uint64_t gap = now - self->beat_at;
+    size_t period = relaxed_load(&self->period);
+    period = gap > BEAT_MS ? period * BEAT_MS / (2 * gap) : period + 1;
+    period = smaller(period, now < self->watchful_until ? WATCHFUL_PERIOD : LONGEST_PERIOD);
+    period = smaller(period, most);
+    self->beat_at = now;
+    relaxed_store(&self->period, (uint32_t)period);
+    relaxed_store(&own->countdown, (int32_t)period);
+}
+
+bool heartbeat_skip(cache *own)
+{
+    uint64_t now = clock_now();
+    if (now != own->pulse.beat_at || thread_arena_now() != own->whereabouts.settled_in)
+        return false;
+    start_period(own, now, UINT32_MAX);
+    return true;
 }
 
 void heartbeat(cache *own)
 {
     pulse *self = &own->pulse;
     uint64_t now = clock_now();
-    uint32_t period = relaxed_load(&self->period);
     uint32_t overrun = (uint32_t)larger((uint32_t)-relaxed_load(&own->countdown), 1);
-    uint32_t next_look = migration_follow_cpu(own, period + overrun, overrun, now);
-    period = (uint32_t)smaller(next_period(period, now - self->beat_at), next_look);
-    if (now < self->watchful_until)
-        period = (uint32_t)smaller(period, WATCHFUL_PERIOD);
-    self->beat_at = now;
-    relaxed_store(&self->period, period);
-    relaxed_store(&own->countdown, (int32_t)period);
+    uint32_t work = relaxed_load(&self->period) + overrun;
+    start_period(own, now, migration_follow_cpu(own, work, overrun, now));
     if (!EXTENDED)
         return;
     if (now >= self->collected_at + TICK_MS) {

@@ -15,6 +15,10 @@ enum { FREE_WORK = 4 }; /* a free comes here only once in many calls */
 
 void heartbeat(cache *own);
 
+/* For a beat that is due. If the clock and the CPU are those of the last one, there is nothing to
+ * do: this starts the next period, and returns true. It is safe outside a slow path. */
+bool heartbeat_skip(cache *own);
+
 /* After a big free: whatever calls follow, however few and in whichever thread, must see to the
  * purge. */
 void heartbeat_hurry(cache *own);

@@ -35,6 +35,7 @@ uint32_t migration_follow_cpu(cache *own, uint32_t work, uint32_t latest, uint64
 {
     whereabouts *self = &own->whereabouts;
     arena *here = thread_arena_now();
+    self->settled_in = here;
     bool waits = waits_for_a_crowd(own);
     bool crowded = waits && sign_in(own);
     if (here == own->arena || here == &boot_arena) {
@@ -60,8 +61,10 @@ uint32_t migration_follow_cpu(cache *own, uint32_t work, uint32_t latest, uint64
         (uint32_t)excess(again ? WORK_TO_MOVE_AGAIN : WORK_TO_MOVE, self->work_away);
     if (own->arena != &boot_arena) {
         if (!waits || off_node) {
-            if (work_left != 0 && away < MS_TO_MOVE_AGAIN)
+            if (work_left != 0 && away < MS_TO_MOVE_AGAIN) {
+                self->settled_in = NULL;
                 return work_left;
+            }
         } else if (!self->crowded || away < (again ? MS_TO_MOVE_AGAIN : MS_TO_MOVE)) {
             return UINT32_MAX;
         }

@@ -8,8 +8,6 @@
 #include "src/heartbeat.h"
 #include "src/ownership.h"
 
-/* A block that grows past this gets its own pages, where it may be able to grow in place. */
-enum { OWN_PAGES_BYTES = EXTENDED ? 64 << 10 : LARGEST_CLASS_BYTES };
 enum { LEAP_FACTOR = 4 };
 
 static bool class_still_suits(size_t usable, size_t size)

@@ -6,6 +6,7 @@
  * which hides the cache misses of their anchors. */
 #pragma once
 
+#include "arenas/superblock.h"
 #include "src/cache.h"
 
 static inline bool shedding_has_bin(const uint64_t *bins, size_t index)
@@ -19,8 +20,7 @@ static inline bool shedding_push(cache *self, size_t index, void *block)
     shedding *own = &self->shedding;
     if (!shedding_has_bin(own->queueing, index) || own->queued == SHEDDING_QUEUE)
         return false;
-    __builtin_prefetch(block, 1);
-    __builtin_prefetch(descriptor_of(block), 1);
+    superblock_prefetch(index % CLASS_LIMIT, block);
     own->queue[own->queued++] = block;
     relaxed_store(&own->queued_bytes,
                   relaxed_load(&own->queued_bytes) + class_shapes[index % CLASS_LIMIT].size);

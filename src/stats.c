@@ -16,8 +16,8 @@ static void add_arena(stats_totals *totals, arena *self)
     totals->allocated += relaxed_load(&self->large_bytes);
     for (size_class class = 1; class <= LAST_CLASS; class ++) {
         arena_class *counts = &self->classes[class];
-        totals->allocated += class_shapes[class].size * (relaxed_load(&counts->blocks_filled) -
-                                                         relaxed_load(&counts->blocks_flushed));
+        totals->allocated += class_shapes[class].size *
+                             (traffic_blocks(&counts->fills) - traffic_blocks(&counts->flushes));
     }
     totals->parked += relaxed_load(&self->pool.parked_count);
     totals->created += relaxed_load(&self->pool.created);
@@ -67,10 +67,10 @@ void stats_read_arena(uint32_t index, stats_arena *counts)
         return;
     counts->threads = relaxed_load(&self->pool.threads);
     for (size_class class = 1; class <= LAST_CLASS; class ++) {
-        counts->fills += relaxed_load(&self->classes[class].fills);
-        counts->flushes += relaxed_load(&self->classes[class].flushes);
+        counts->fills += traffic_times(&self->classes[class].fills);
+        counts->flushes += traffic_times(&self->classes[class].flushes);
         counts->remote_frees += relaxed_load(&self->classes[class].remote_frees);
-        counts->blocks_filled += relaxed_load(&self->classes[class].blocks_filled);
+        counts->blocks_filled += traffic_blocks(&self->classes[class].fills);
     }
 }
 
@@ -93,8 +93,8 @@ void stats_read_class(uint32_t index, stats_class *counts)
         if (each == NULL)
             continue;
         counts->superblocks += relaxed_load(&each->classes[class].superblocks);
-        counts->fills += relaxed_load(&each->classes[class].fills);
-        counts->flushes += relaxed_load(&each->classes[class].flushes);
+        counts->fills += traffic_times(&each->classes[class].fills);
+        counts->flushes += traffic_times(&each->classes[class].flushes);
     }
     counts->superblocks = not_negative(counts->superblocks);
 }

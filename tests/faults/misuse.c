@@ -227,6 +227,7 @@ static void a_small_block_freed_twice_is_caught_by_the_flush(void)
         REQUIRE(is_stopped(free_twice_and_flush, size, "double free"));
 }
 
+#if defined(NODALLOC_BASELINE) /* only it keeps anything in free blocks */
 static void write_over_the_free_list(size_t size)
 {
     void *blocks[2] = {nodalloc_signal_malloc(size), nodalloc_signal_malloc(size)};
@@ -236,12 +237,35 @@ static void write_over_the_free_list(size_t size)
         REQUIRE(nodalloc_signal_malloc(size) != NULL);
 }
 
-static void a_write_over_the_free_list_is_caught_by_the_fill(void)
+static void a_write_to_a_freed_block_hands_out_no_wrong_one(void)
 {
     move_to_cpu(0);
     for (size_t size = 16; size <= 4 * KIB; size *= 2)
         REQUIRE(is_stopped(write_over_the_free_list, size, "write to a freed block"));
 }
+#else
+static void a_write_to_a_freed_block_hands_out_no_wrong_one(void)
+{
+    move_to_cpu(0);
+    for (size_t size = 16; size <= 4 * KIB; size *= 2) {
+        static size_t *blocks[10000];
+        void *kept = nodalloc_signal_malloc(size);
+        void *spoilt = nodalloc_signal_malloc(size);
+        nodalloc_signal_free(spoilt);
+        memset(spoilt, 0xff, size);
+        size_t returns = 0;
+        for (size_t i = 0; i < COUNT_OF(blocks); i++) {
+            blocks[i] = nodalloc_signal_malloc(size);
+            REQUIRE(blocks[i] != kept && malloc_usable_size(blocks[i]) == size);
+            *blocks[i] = i;
+            returns += blocks[i] == spoilt;
+        }
+        REQUIRE(returns == 1);
+        for (size_t i = 0; i < COUNT_OF(blocks); i++)
+            REQUIRE(*blocks[i] == i);
+    }
+}
+#endif
 
 static void check_catches_every_double_free(void)
 {
@@ -354,7 +378,7 @@ int main(int argc, char **argv)
         CASE(a_large_block_freed_twice_is_caught, ""),
         CASE(a_pointer_just_inside_a_large_block_is_caught, ""),
         CASE(a_small_block_freed_twice_is_caught_by_the_flush, ""),
-        CASE(a_write_over_the_free_list_is_caught_by_the_fill, ""),
+        CASE(a_write_to_a_freed_block_hands_out_no_wrong_one, ""),
         CASE(check_catches_every_double_free, CHECKED "|" CHECKED ",NODALLOC_CACHE_MAX=0"),
         CASE(check_catches_a_double_free_after_a_purge, CHECKED),
         CASE(check_catches_a_double_free_where_the_program_has_mapped_since, CHECKED),

@@ -47,6 +47,8 @@ planted_fault(descriptor_read_after_cas IN arenas/superblock.c
     RUN anchor_release_ FINDS "live block|are lost")
 planted_fault(page_map_cleared_late IN arenas/superblock.c
     RUN anchor_release_ FINDS "not in the page map")
+planted_fault(counted_before_added IN arenas/superblock.c
+    RUN anchor_claims_ FINDS "does not finish")
 planted_fault(purge_without_claim IN arenas/purge.c
     RUN purge_spares_ FINDS "live block are taken away|pass for zero")
 planted_fault(hint_lowered_blindly IN arenas/region.c

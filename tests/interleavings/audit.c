@@ -112,13 +112,14 @@ static void check_records(void)
         arena *each = arena_at(number);
         if (each == NULL)
             continue;
-        meet_records(&each->descriptors);
+        for (size_t length = 0; length < MOST_DESCRIPTOR_LINES; length++)
+            meet_records(&each->descriptors[length]);
         EXPECT(each->large_bytes == 0 && each->pool.parked_count == 0 && each->pool.threads == 0,
                "an arena's counts are wrong");
         for (arena_class *own = each->classes; own <= &each->classes[LAST_CLASS]; own++) {
             meet_records(&own->partial);
             EXPECT(meet_records(&own->batches.spare) == own->batches.made, "a batch is lost");
-            blocks += own->blocks_filled - own->blocks_flushed;
+            blocks += traffic_blocks(&own->fills) - traffic_blocks(&own->flushes);
             superblocks += own->superblocks;
         }
     }

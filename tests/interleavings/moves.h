@@ -11,7 +11,7 @@ enum {
     CPU_COUNT = 4,
 
     FEW_BLOCKS = 4,
-    MANY_BLOCKS = 65, /* more than one node of a free list can stand for */
+    MANY_BLOCKS = 65, /* more than one group */
     PILE_BLOCKS = 512,
 };
 

@@ -87,6 +87,35 @@ static void fill_then_flush(uint32_t thread)
     flush_pile(thread, FLUSH_TO_ANCHORS);
 }
 
+static void *last_free_block;
+
+/* The one free block is in the last group. Threads 1 and 2 hold blocks of the first. */
+static void leave_one_block_free(void)
+{
+    begin(MANY_BLOCKS, 1);
+    take_superblock(home, class, &piles[0]);
+    move_blocks(&piles[0], 1, &piles[1]);
+    move_blocks(&piles[0], 1, &piles[2]);
+    move_blocks(&piles[0], piles[0].count - 1, &kept);
+    last_free_block = piles[0].blocks[0];
+    flush_pile(0, FLUSH_TO_ANCHORS);
+}
+
+static void flush_then_fill(uint32_t thread)
+{
+    if (thread != 0)
+        flush_pile(thread, FLUSH_TO_ANCHORS);
+    if (thread != 2)
+        take_blocks(home, class, 1 + thread, &piles[thread]);
+}
+
+static void see_if_both_filled_from_it(void)
+{
+    if (in_same_unit(piles[1].blocks[0], last_free_block) &&
+        in_same_unit(piles[0].blocks[0], last_free_block))
+        goal_reached();
+}
+
 /* Every superblock has two blocks free. Thread 1 holds a block of the one on top. */
 static void build_surplus(void)
 {
@@ -187,11 +216,19 @@ const scenario superblock_scenarios[] = {
      .prepare = hold_two_last_blocks,
      .run = flush_or_fill,
      .preemptions = 2},
-    {.name = "anchor_fills_share_a_free_list",
+    {.name = "anchor_fills_share_a_superblock",
      .thread_count = 2,
      .prepare = pin_partial_superblock,
      .run = fill_then_flush,
      .preemptions = 2},
+    {.name = "anchor_claims_are_met_from_any_group",
+     .thread_count = 3,
+     .prepare = leave_one_block_free,
+     .run = flush_then_fill,
+     .finish = see_if_both_filled_from_it,
+     .preemptions = 2,
+     .goal = "two fills draw on one superblock",
+     .extended_only = true},
     {.name = "anchor_is_adopted_during_a_flush",
      .thread_count = 3,
      .prepare = build_surplus,

@@ -15,6 +15,7 @@
 #include "src/resize.h"
 #include "src/settings.h"
 #include "tests/support/program.h"
+#include "tests/support/statistics.h"
 
 enum {
     LANE_COUNT = 6,
@@ -212,13 +213,6 @@ static void *run_lane(void *argument)
             heap_free(verified(self->slots[i]));
     }
     return NULL;
-}
-
-static uint64_t statistic(const char *name)
-{
-    uint64_t value = 0;
-    REQUIRE(nodalloc_get_stat(name, &value) == 0);
-    return value;
 }
 
 int main(int argc, char **argv)

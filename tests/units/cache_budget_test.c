@@ -7,13 +7,13 @@ static void collections_empty_a_cold_bin_and_spare_a_busy_one(UNUSED void **stat
     cache *self = cache_pool_take(home);
     cycle(self, CLASS, 2000, 10);
     cycle(self, 1, 2000, 10);
-    uint64_t fills = relaxed_load(&home->classes[1].fills);
+    uint64_t fills = traffic_times(&home->classes[1].fills);
     for (int collections = 0; collections < 5; collections++) {
         cache_collect(self);
         cycle(self, 1, 2000, 1);
     }
     assert_int_equal(bin_bytes(self, CLASS), 0);
-    assert_in_range(relaxed_load(&home->classes[1].fills) - fills, 0, 1);
+    assert_in_range(traffic_times(&home->classes[1].fills) - fills, 0, 1);
     cache_reset(self);
 }
 
@@ -31,7 +31,7 @@ static uint64_t free_a_spike(arena *home, cache *freer, bool scattered)
     shuffle(blocks, scattered ? SPIKE_BLOCKS : 0, &random);
     for (size_t i = 0; i < SPIKE_BLOCKS; i++)
         put(freer, blocks[i]);
-    return relaxed_load(&home->classes[CLASS].flushes);
+    return traffic_times(&home->classes[CLASS].flushes);
 }
 
 static void a_cache_that_only_frees_scattered_blocks_pins_few_superblocks(UNUSED void **state)
@@ -60,9 +60,9 @@ static void a_cache_that_has_only_freed_learns_to_serve_again(UNUSED void **stat
     cache *self = cache_pool_take(home);
     free_a_spike(home, self, true);
     cycle(self, CLASS, 1000, 20);
-    uint64_t fills = relaxed_load(&home->classes[CLASS].fills);
+    uint64_t fills = traffic_times(&home->classes[CLASS].fills);
     cycle(self, CLASS, 1000, 20);
-    assert_int_equal(relaxed_load(&home->classes[CLASS].fills), fills);
+    assert_int_equal(traffic_times(&home->classes[CLASS].fills), fills);
     cache_reset(self);
 }
 

@@ -42,8 +42,8 @@ static inline uint64_t superblocks_of(arena *self, size_class class)
 /* Blocks that have left the arena's class for its own threads, and not come back from them. */
 static inline uint64_t blocks_out(arena *self, size_class class)
 {
-    return relaxed_load(&self->classes[class].blocks_filled) -
-           relaxed_load(&self->classes[class].blocks_flushed);
+    return traffic_blocks(&self->classes[class].fills) -
+           traffic_blocks(&self->classes[class].flushes);
 }
 
 static inline uint64_t committed(void)

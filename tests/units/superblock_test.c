@@ -25,6 +25,11 @@ static size_t count_on(tagged_stack *stack, const descriptor *wanted)
     return count;
 }
 
+static size_t times_retired(arena *home, const descriptor *wanted)
+{
+    return count_on(&home->descriptors[wanted->lines - 1], wanted);
+}
+
 static bool pages_are_released(const void *start)
 {
     return EXTENDED ? page_heaps_look_up(start) == ADDRESS_FREE
@@ -60,11 +65,11 @@ static void flush_from_full_to_empty_releases_the_pages(UNUSED void **state)
     for (size_class each = 1; each <= LAST_CLASS; each++) {
         descriptor *superblock = take_superblock(home, each, blocks);
         shuffle(blocks, each % 2 == 0 ? class_shapes[each].blocks : 0, &random);
-        assert_int_equal(superblock_flush(each, blocks, class_shapes[each].blocks), 1);
+        superblock_flush(each, blocks, class_shapes[each].blocks);
         assert_true(pages_are_released(blocks[0]));
         assert_int_equal(superblocks_of(home, each), 0);
         assert_null(stack_peek(&home->classes[each].partial));
-        assert_int_equal(count_on(&home->descriptors, superblock), 1);
+        assert_int_equal(times_retired(home, superblock), 1);
     }
 }
 
@@ -89,7 +94,7 @@ static void an_empty_superblock_under_others_is_retired_by_the_fill(UNUSED void 
     superblock_flush(1, blocks + count, 1);
     superblock_flush(1, blocks + 1, count - 1);
     assert_true(pages_are_released(blocks[0]));
-    assert_int_equal(count_on(&home->descriptors, lower), 0);
+    assert_int_equal(times_retired(home, lower), 0);
 
     void *taken[2];
     assert_int_equal(arena_fill(home, 1, taken, 1), 1);
@@ -97,7 +102,7 @@ static void an_empty_superblock_under_others_is_retired_by_the_fill(UNUSED void 
     assert_int_equal(arena_fill(home, 1, taken, 2), 2);
     assert_int_equal(superblocks_of(home, 1), 2);
     size_t in_use = descriptor_of(taken[0]) == lower;
-    assert_int_equal(count_on(&home->descriptors, lower) + in_use, 1);
+    assert_int_equal(times_retired(home, lower) + in_use, 1);
 }
 
 static descriptor *watched;
@@ -115,7 +120,7 @@ static void a_flush_and_a_fill_each_update_the_anchor_once(UNUSED void **state)
     uint64_t random = 1;
     shuffle(blocks, class_shapes[1].blocks, &random);
     on_step = count_anchor_updates;
-    assert_int_equal(superblock_flush(1, blocks, 200), 1);
+    superblock_flush(1, blocks, 200);
     assert_int_equal(anchor_updates, 1);
     assert_int_equal(arena_fill(home, 1, blocks, 200), 200);
     assert_int_equal(anchor_updates, 2);
@@ -125,7 +130,8 @@ static arena *racing_home;
 static bool past_the_cas;
 static void *successor;
 
-/* Once the flusher's CAS is done, a fill retires the descriptor, and it serves another class. */
+/* Once the flusher's CAS is done, a fill retires the descriptor, and it serves another class with
+ * descriptors as long. */
 static void reuse_the_descriptor(const volatile void *address, step_kind kind)
 {
     if (!past_the_cas) {
@@ -133,25 +139,25 @@ static void reuse_the_descriptor(const volatile void *address, step_kind kind)
         return;
     }
     on_step = NULL;
-    assert_ptr_equal(stack_pop(&racing_home->classes[1].partial), watched);
+    assert_ptr_equal(stack_pop(&racing_home->classes[2].partial), watched);
     assert_int_equal(superblock_fill(racing_home, watched, &successor, 1), 0);
-    assert_int_equal(arena_fill(racing_home, 2, &successor, 1), 1);
+    assert_int_equal(arena_fill(racing_home, 3, &successor, 1), 1);
     assert_ptr_equal(descriptor_of(successor), watched);
 }
 
 static void a_descriptor_may_be_reused_while_its_flusher_releases_the_pages(UNUSED void **state)
 {
     racing_home = fresh_arena();
-    watched = take_superblock(racing_home, 1, blocks);
-    superblock_flush(1, blocks, 1);
+    watched = take_superblock(racing_home, 2, blocks);
+    superblock_flush(2, blocks, 1);
     on_step = reuse_the_descriptor;
-    superblock_flush(1, blocks + 1, class_shapes[1].blocks - 1U);
+    superblock_flush(2, blocks + 1, class_shapes[2].blocks - 1U);
     assert_non_null(successor);
     assert_true(pages_are_released(blocks[0]));
     assert_false(pages_are_released(successor));
-    assert_int_equal(page_map_route(successor), route_of(racing_home->number, 2));
-    assert_int_equal(superblocks_of(racing_home, 1), 0);
-    assert_int_equal(superblocks_of(racing_home, 2), 1);
+    assert_int_equal(page_map_route(successor), route_of(racing_home->number, 3));
+    assert_int_equal(superblocks_of(racing_home, 2), 0);
+    assert_int_equal(superblocks_of(racing_home, 3), 1);
 }
 
 /* The earliest that the descriptor could be another's is with the CAS itself. */
@@ -184,7 +190,7 @@ static void flush_one_more(const volatile void *address, step_kind kind)
     superblock_flush(1, blocks + 1, 1);
 }
 
-static void a_fill_reads_links_only_after_it_has_taken_the_list(UNUSED void **state)
+static void a_fill_takes_what_is_free_when_it_updates_the_anchor(UNUSED void **state)
 {
     arena *home = fresh_arena();
     watched = take_superblock(home, 1, blocks);
@@ -203,6 +209,34 @@ static void a_small_fill_passes_the_rest_on(UNUSED void **state)
     size_t rest = class_shapes[1].blocks - 3U;
     assert_int_equal(arena_fill(home, 1, blocks + 3, rest), rest);
     assert_int_equal(superblocks_of(home, 1), 1);
+}
+
+static void a_fill_comes_out_in_the_order_of_addresses(UNUSED void **state)
+{
+    arena *home = fresh_arena();
+    uint64_t random = 1;
+    for (size_class each = 1; class_shapes[each].blocks > 3; each++) {
+        size_t half = class_shapes[each].blocks / 2U;
+        take_superblock(home, each, blocks);
+        shuffle(blocks, class_shapes[each].blocks, &random);
+        superblock_flush(each, blocks, half);
+        assert_int_equal(arena_fill(home, each, blocks, half), half);
+        for (size_t i = 1; i < half; i++)
+            assert_true((uintptr_t)blocks[i] < (uintptr_t)blocks[i - 1]);
+    }
+}
+
+static void only_the_baseline_touches_free_blocks(UNUSED void **state)
+{
+    if (EXTENDED)
+        set_option("huge_pages", "never");
+    arena *home = fresh_arena();
+    for (size_class each = 1; each <= LAST_CLASS && class_shapes[each].blocks > 1; each++) {
+        take_superblock(home, each, blocks);
+        superblock_flush(each, blocks, 1);
+        assert_int_equal(arena_fill(home, each, blocks, 1), 1);
+        assert_int_equal(is_resident(blocks[0]), !EXTENDED);
+    }
 }
 
 static page_run leaving;
@@ -302,7 +336,7 @@ static void flush_a_block_twice(void *home)
     arena_fill(home, 1, blocks, 8);
 }
 
-static void a_block_that_is_on_the_list_twice_stops_the_fill(UNUSED void **state)
+static void a_block_that_is_flushed_twice_is_never_handed_out(UNUSED void **state)
 {
     assert_true(stops_with("double free", flush_a_block_twice, fresh_arena()));
 }
@@ -317,12 +351,14 @@ int main(void)
         TEST(a_flush_and_a_fill_each_update_the_anchor_once),
         TEST(a_descriptor_may_be_reused_while_its_flusher_releases_the_pages),
         TEST(a_flusher_has_read_all_that_it_needs_by_its_cas),
-        TEST(a_fill_reads_links_only_after_it_has_taken_the_list),
+        TEST(a_fill_takes_what_is_free_when_it_updates_the_anchor),
         TEST(a_small_fill_passes_the_rest_on),
+        TEST(a_fill_comes_out_in_the_order_of_addresses),
+        TEST(only_the_baseline_touches_free_blocks),
         TEST(the_page_map_is_cleared_before_the_pages_are_released),
         TEST(fills_and_flushes_neither_lose_nor_repeat_a_block),
         TEST(a_fill_fails_cleanly_without_memory),
-        TEST(a_block_that_is_on_the_list_twice_stops_the_fill),
+        TEST(a_block_that_is_flushed_twice_is_never_handed_out),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

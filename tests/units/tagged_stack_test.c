@@ -100,7 +100,7 @@ static void retired_descriptors_are_reused_even_by_a_sibling(UNUSED void **state
     for (size_t round = 0; round < 4; round++) {
         arena *home = homes[round % 2];
         for (size_t i = 0; i < COUNT_OF(made); i++) {
-            made[i] = descriptor_create(home);
+            made[i] = descriptor_create(home, LARGE_CLASS);
             assert_ptr_equal(descriptor_home(made[i]), home);
             assert_ptr_equal(metadata_at(made[i]->entry.id), made[i]);
             made[i]->pages.size = i;

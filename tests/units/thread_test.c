@@ -4,6 +4,7 @@
 #include "arenas/purge.h"
 #include "src/bin.h"
 #include "src/heap.h"
+#include "src/heartbeat.h"
 #include "src/upkeep.h"
 #include "tests/support/program.h"
 #include "tests/units/fixture.h"
@@ -129,7 +130,21 @@ static void brief_visits_do_not_move_a_cache(UNUSED void **state)
         this_thread.pinned = home;
         calls(1000);
     }
-    assert_int_equal(relaxed_load(&away->classes[class_of_size(64)].fills), 0);
+    assert_int_equal(traffic_times(&away->classes[class_of_size(64)].fills), 0);
+}
+
+static void a_beat_is_skipped_only_at_the_same_time_and_place(UNUSED void **state)
+{
+    arena *home = settle_in_a_fresh_arena();
+    cache *own = this_thread.own;
+    heartbeat(own);
+    assert_true(heartbeat_skip(own));
+    this_thread.pinned = fresh_arena();
+    assert_false(heartbeat_skip(own));
+    this_thread.pinned = home;
+    assert_true(heartbeat_skip(own));
+    advance_clock(1);
+    assert_false(heartbeat_skip(own));
 }
 
 /* The clock is the test's own, so here the two seconds can be asserted. */
@@ -207,6 +222,7 @@ int main(void)
         TEST(a_cache_that_got_no_destructor_is_found_again),
         TEST(a_thread_that_only_hits_its_cache_follows_its_cpu),
         TEST(brief_visits_do_not_move_a_cache),
+        TEST(a_beat_is_skipped_only_at_the_same_time_and_place),
         TEST(a_call_in_10_ms_purges_within_two_seconds),
         TEST(a_burst_of_calls_does_not_put_the_purge_off),
         TEST(a_free_in_another_thread_is_purged_as_soon),
