@@ -1,8 +1,8 @@
 /* What is known of one superblock or large block. Descriptors are reused and never unmapped.
  *
  * The thread that creates a superblock writes the plain members, and they hold until the descriptor
- * is retired. A thread may read them while it holds one of the blocks, or has popped the descriptor
- * from a stack. */
+ * is retired. A thread may read them while it holds one of the blocks, or has yet to count one that
+ * it gave back, or has popped the descriptor from a stack. */
 #pragma once
 
 #include "arenas/block_group.h"

@@ -83,8 +83,8 @@ void page_map_set(const void *start, size_t size, route value, uint32_t descript
             smaller(round_up((size_t)(end - at), UNIT_BYTES) / UNIT_BYTES, WINDOW_UNITS - first);
         atomic_step(&leaf->routes[first], STEP_STORE);
         for (size_t unit = first; unit < first + count; unit++) {
-            fast_store(&leaf->descriptors[unit], descriptor_id);
-            fast_store(&leaf->routes[unit], value);
+            relaxed_store(&leaf->descriptors[unit], descriptor_id);
+            relaxed_store(&leaf->routes[unit], value);
         }
         at += count * UNIT_BYTES;
     }

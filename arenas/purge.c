@@ -14,7 +14,6 @@ enum {
     NOTABLE_BYTES = 8 << 20,
     SWEEP_BYTES = 512 << 20, /* bounds the pause of the call that happens to purge */
     HOLE_UNITS = 16,
-    HOLE_BYTES_PER_RISE = 4,
     SPLIT_UNITS = CHUNK_UNITS / 4, /* fewer idle units are not worth breaking a huge page for */
 };
 
@@ -245,7 +244,7 @@ bool purge_aged(uint64_t now)
     return !finished;
 }
 
-/* The work is in proportion to the rise of the peak, so a program that has warmed up does none. */
+/* It gives back as much as the peak rose, so a program that has warmed up does none. */
 void purge_holes_at_peak(uint64_t now)
 {
     static _Atomic uint64_t last_peak;
@@ -254,9 +253,8 @@ void purge_holes_at_peak(uint64_t now)
     if (relaxed_load(&policy.purge_delay) != DELAY_AUTO || peak <= before ||
         !shared_cas(&last_peak, &before, peak, relaxed, relaxed))
         return;
-    sweep holes = {.now = now,
-                   .most_bytes = smaller(HOLE_BYTES_PER_RISE * (peak - before), SWEEP_BYTES),
-                   .longest_run = HOLE_UNITS};
+    sweep holes = {
+        .now = now, .most_bytes = smaller(peak - before, SWEEP_BYTES), .longest_run = HOLE_UNITS};
     for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap))
         sweep_heap(&holes, heap);
 }

@@ -111,8 +111,8 @@ size_t superblock_fill(arena *self, descriptor *superblock, void **blocks, size_
         descriptor_retire(self, superblock);
         return 0;
     }
-    /* We hold blocks, so it cannot become EMPTY. A flush that still goes by the old home only puts
-     * it on that arena's stack, whose next fill comes here in turn. */
+    /* We hold blocks or a claim to them, so it cannot become EMPTY. A flush that still goes by the
+     * old home only puts it on that arena's stack, whose next fill comes here in turn. */
     if (relaxed_load(&superblock->home) != self ||
         route_home(page_map_route(superblock->pages.start)) != self->number)
         set_home(superblock, self);

@@ -88,7 +88,8 @@ void heartbeat(cache *own)
         collect(own);
         hurry_others(own, &next_waking.by_clock, now);
     }
-    upkeep_tick(own->arena, now);
+    if (upkeep_tick(own->arena, now))
+        own->whereabouts.settled_in = NULL; /* so that the next beat is not skipped */
 }
 
 void heartbeat_hurry(cache *own)

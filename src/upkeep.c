@@ -35,17 +35,19 @@ static void tend_the_neglected(uint64_t now)
     }
 }
 
-void upkeep_tick(arena *own, uint64_t now)
+bool upkeep_tick(arena *own, uint64_t now)
 {
     if (own != NULL && upkeep_win_deadline(&own->next_upkeep, now, TICK_MS))
         tend(own, now, false, false);
     if (upkeep_win_deadline(&deadlines.next_round, now, TICK_MS))
         tend_the_neglected(now);
     if (now < relaxed_load(&deadlines.next_sweep))
-        return;
+        return false;
     uint64_t period = smaller(larger(purge_delay() / 4, SHORTEST_SWEEP_MS), TICK_MS);
-    if (upkeep_win_deadline(&deadlines.next_sweep, now, period) && purge_aged(now))
-        relaxed_store(&deadlines.next_sweep, now);
+    if (!upkeep_win_deadline(&deadlines.next_sweep, now, period) || !purge_aged(now))
+        return false;
+    relaxed_store(&deadlines.next_sweep, now);
+    return true;
 }
 
 size_t upkeep_purge(cache *own)

@@ -11,8 +11,8 @@ enum { TICK_MS = 200 };
 /* If `deadline` has come, one caller moves it a period on and gets true. */
 bool upkeep_win_deadline(_Atomic uint64_t *deadline, uint64_t now, uint64_t period);
 
-/* `own` is the caller's arena, or NULL. */
-void upkeep_tick(arena *own, uint64_t now);
+/* `own` is the caller's arena, or NULL. Returns true if a purge stopped with work left. */
+bool upkeep_tick(arena *own, uint64_t now);
 
 /* Empties the caller's cache, if it has one, every parked cache and every batch store, and purges
  * all free pages. Returns the bytes given back. */
