@@ -67,7 +67,7 @@ static size_t fill_from_page_heap(arena *self, size_class class, void **blocks, 
         .use = shape->size <= LARGEST_DENSE_BLOCK ? USE_SMALL_BLOCKS : USE_LARGE_BLOCKS,
     };
     page_run pages;
-    if (!page_source_take_dirty(&self->pages, &request, &pages)) {
+    if (!page_source_take_stocked(&self->pages, &request, &pages)) {
         size_t count = shape->blocks > 1 ? fill_by_adoption(self, class, blocks, want) : 0;
         if (count != 0 || !page_source_take_any(&self->pages, &request, &pages))
             return count;
@@ -180,4 +180,14 @@ void arena_drain(arena *self, bool all)
         if (batch_store_is_stale(store) || all)
             batch_store_drain(store, class);
     }
+}
+
+bool arenas_have_in_stock(const void *address)
+{
+    for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
+        arena *each = arena_at(number);
+        if (each != NULL && held_run_contains(&each->pages.stock, address))
+            return true;
+    }
+    return false;
 }

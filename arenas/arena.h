@@ -81,3 +81,6 @@ void arena_return_block(arena *self, void *block);
 
 /* Drains the batch stores: all, or those that have not run dry since the last call. */
 void arena_drain(arena *self, bool all);
+
+/* Whether any arena has this address in its stock of free pages. */
+bool arenas_have_in_stock(const void *address);

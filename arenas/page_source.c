@@ -8,7 +8,7 @@
 #include "arenas/purge.h"
 #include "arenas/system.h"
 
-enum { RESERVE_COUNT_BITS = 14, LARGEST_FROM_RESERVE = CHUNK_BYTES / 16 };
+enum { LARGEST_FROM_RESERVE = CHUNK_BYTES / 16, STOCK_BYTES = WORD_UNITS * UNIT_BYTES };
 
 static uint32_t first_unit(page_run run)
 {
@@ -55,47 +55,20 @@ static bool occupy(page_source *self, page_run run, size_t *dirty_bytes)
     return true;
 }
 
-static page_run reserve_run(uint64_t reserve)
+static void replace(held_run *held, page_run run)
 {
-    if (reserve == 0)
-        return (page_run){0};
-    return region_run(metadata_at((uint32_t)(reserve >> 32)),
-                      (uint32_t)reserve >> RESERVE_COUNT_BITS,
-                      (uint32_t)reserve % (1 << RESERVE_COUNT_BITS));
+    free_run(held_run_replace(held, run));
 }
 
-static uint64_t reserve_of(page_run run)
+static void drop(held_run *held)
 {
-    if (run.size == 0)
-        return 0;
-    return (uint64_t)run.region->id << 32 | first_unit(run) << RESERVE_COUNT_BITS |
-           units_of(run.size);
+    replace(held, (page_run){0});
 }
 
-/* Acquire and release, here and below: claimed pages change hands. */
-static void replace_reserve(page_source *self, page_run run)
+void page_source_drop_held(page_source *self)
 {
-    free_run(reserve_run(shared_update(exchange, &self->reserve, reserve_of(run), acq_rel)));
-}
-
-static bool take_from_reserve(page_source *self, size_t size, page_run *run)
-{
-    uint64_t reserve = shared_load(&self->reserve, acquire);
-    page_run whole = {0};
-    do {
-        whole = reserve_run(reserve);
-        if (whole.size < size)
-            return false;
-    } while (!shared_cas(&self->reserve, &reserve, reserve_of(part_of(whole, size, whole.size)),
-                         acquire, acquire));
-    *run = part_of(whole, 0, size);
-    return true;
-}
-
-void page_source_drop_reserve(page_source *self)
-{
-    if (relaxed_load(&self->reserve) != 0)
-        replace_reserve(self, (page_run){0});
+    drop(&self->reserve);
+    drop(&self->stock);
 }
 
 static bool suits_reserve(const page_request *request)
@@ -124,8 +97,9 @@ static bool find_at_cursor(page_source *self, const page_request *request, page_
 
 bool page_source_take_dirty(page_source *self, page_request *request, page_run *run)
 {
+    drop(&self->stock);
     request->dirty_bytes = request->size;
-    if (suits_reserve(request) && take_from_reserve(self, request->size, run))
+    if (suits_reserve(request) && held_run_take(&self->reserve, request->size, run))
         return true;
     if (!find_at_cursor(self, request, run)) {
         if (!page_heap_find(self->heap, RUNS_DIRTY, request->size, request->alignment, run))
@@ -134,6 +108,22 @@ bool page_source_take_dirty(page_source *self, page_request *request, page_run *
     }
     /* A purge may have come between the search and the claim. */
     return occupy(self, *run, &request->dirty_bytes);
+}
+
+bool page_source_take_stocked(page_source *self, page_request *request, page_run *run)
+{
+    if (held_run_take(&self->stock, request->size, run))
+        return true;
+    if (!page_source_take_dirty(self, request, run))
+        return false;
+    if (suits_reserve(request)) {
+        uint32_t end = first_unit(*run) + units_of(run->size);
+        uint32_t count =
+            region_claim_dirty(run->region, end, units_of(run->size), units_of(STOCK_BYTES));
+        if (count != 0)
+            replace(&self->stock, region_run(run->region, end, count));
+    }
+    return true;
 }
 
 static bool open_reserve(page_source *self, page_request *request, page_run *run)
@@ -145,7 +135,7 @@ static bool open_reserve(page_source *self, page_request *request, page_run *run
     huge_pages_advise(self->heap, chunk.region, first_unit(chunk), CHUNK_UNITS);
     request->dirty_bytes = smaller(request->dirty_bytes, request->size);
     *run = part_of(chunk, 0, request->size);
-    replace_reserve(self, part_of(chunk, request->size, CHUNK_BYTES));
+    replace(&self->reserve, part_of(chunk, request->size, CHUNK_BYTES));
     return true;
 }
 
@@ -210,6 +200,7 @@ bool page_source_extend(page_source *self, page_run *run, size_t size)
     page_run more = part_of(*run, run->size, size);
     uint32_t unit = first_unit(*run) + units_of(run->size);
     size_t dirty_bytes = 0;
+    drop(&self->stock);
     if (!region_claim(run->region, unit, units_of(more.size)) || !occupy(self, more, &dirty_bytes))
         return false;
     if (dirty_bytes < more.size) {
@@ -232,4 +223,16 @@ void page_source_give(page_source *self, page_run run)
         purge_at_once(run);
     move_cursor(self, run);
     free_run(run);
+}
+
+void page_source_restock(page_source *self, page_run run)
+{
+    if (run.region != NULL && run.size <= LARGEST_FROM_RESERVE &&
+        relaxed_load(&policy.purge_delay) != 0) {
+        if (held_run_join(&self->stock, run, STOCK_BYTES))
+            return;
+        run = held_run_replace(&self->stock, run);
+    }
+    if (run.size != 0)
+        page_source_give(self, run);
 }

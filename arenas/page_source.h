@@ -3,13 +3,17 @@
  * A run that is handed out is dirty and counted as committed. */
 #pragma once
 
+#include "arenas/held_run.h"
 #include "arenas/huge_pages.h"
 
 typedef struct {
     page_heap *heap;
     /* The rest of a huge page that this arena opened, still claimed, so that two arenas never fault
-     * in the same one. The value is the whole state: region id:32 | unit:18 | count:14. */
-    _Atomic uint64_t reserve;
+     * in the same one. */
+    held_run reserve;
+    /* Up to 1 MiB of used pages for superblocks. These come and go side by side, so most of them
+     * leave the node's bitmaps alone. Any search of the page heap gives the stock back first. */
+    held_run stock;
     _Atomic uint64_t cursor; /* region id:32 | word:32, where it last took or gave pages */
     counter grown;           /* all the clean bytes that it has taken */
     density_evidence evidence[2];
@@ -42,4 +46,9 @@ bool page_source_extend(page_source *self, page_run *run, size_t size);
 /* The run's page-map entries must be clear. */
 void page_source_give(page_source *self, page_run run);
 
-void page_source_drop_reserve(page_source *self);
+/* As page_source_take_dirty and page_source_give, by way of the stock. `dirty_bytes` is not set. */
+bool page_source_take_stocked(page_source *self, page_request *request, page_run *run);
+void page_source_restock(page_source *self, page_run run);
+
+/* Gives the reserve and the stock back to the page heap. */
+void page_source_drop_held(page_source *self);

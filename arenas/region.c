@@ -200,6 +200,19 @@ bool region_claim(region *self, uint32_t unit, uint32_t count)
     return true;
 }
 
+uint32_t region_claim_dirty(region *self, uint32_t unit, uint32_t piece, uint32_t most)
+{
+    uint32_t pieces = (uint32_t)smaller(run_after(self, RUNS_DIRTY, unit, most), most) / piece;
+    uint32_t count = pieces * piece;
+    if (pieces < 2 || !region_claim(self, unit, count))
+        return 0;
+    /* A purge may have come between the look and the claim. */
+    if (region_count_dirty(self, unit, count) == count)
+        return count;
+    region_release(self, unit, count);
+    return 0;
+}
+
 /* Records the runs that take in any of the units from `unit` to `end`. The first starts `before`
  * units lower. */
 static inline __attribute__((always_inline)) void

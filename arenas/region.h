@@ -100,6 +100,10 @@ uint32_t region_find_in_word(region *self, run_kind kind, uint32_t word, uint32_
 /* Claims exactly these units, or none. */
 bool region_claim(region *self, uint32_t unit, uint32_t count);
 
+/* Claims the dirty run from `unit` on, in whole pieces and up to `most` units, if it has two pieces
+ * or more. Returns its length, or 0. */
+uint32_t region_claim_dirty(region *self, uint32_t unit, uint32_t piece, uint32_t most);
+
 /* Offers claimed units again. */
 void region_release(region *self, uint32_t unit, uint32_t count);
 

@@ -29,7 +29,7 @@ static void prune(arena *home, size_class class)
 static void give_pages(arena *home, page_run pages)
 {
     if (EXTENDED)
-        page_source_give(&home->pages, pages);
+        page_source_restock(&home->pages, pages);
     else
         mapping_destroy(pages);
 }

@@ -1,6 +1,6 @@
 #include "src/ownership.h"
 
-#include "arenas/descriptor.h"
+#include "arenas/arena.h"
 #include "arenas/misuse.h"
 #include "arenas/page_heap.h"
 #include "arenas/system.h"
@@ -11,7 +11,9 @@ static void reject_unless_foreign(void *block)
     if (EXTENDED && page_map_leaf_of(block) != NULL) {
         address_state state = page_heaps_look_up(block);
         if (state != ADDRESS_FOREIGN)
-            misuse(state == ADDRESS_FREE ? "double free" : "invalid pointer, inside a block",
+            misuse(state == ADDRESS_FREE || arenas_have_in_stock(block)
+                       ? "double free"
+                       : "invalid pointer, inside a block",
                    block);
     }
     /* A mapping of ours starts on a page, which another allocator's blocks seldom do. */

@@ -22,7 +22,7 @@ static void tend(arena *self, uint64_t now, bool all_batches, bool all_caches)
 {
     cache_pool_drain(self, now, all_caches);
     arena_drain(self, all_batches);
-    page_source_drop_reserve(&self->pages);
+    page_source_drop_held(&self->pages);
 }
 
 /* An arena's own threads tend it. One that they have let slip has none that are awake. */
@@ -60,6 +60,11 @@ size_t upkeep_purge(cache *own)
         for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
             if (arena_at(number) != NULL)
                 tend(arena_at(number), now, true, true);
+        }
+        /* An arena's blocks may have restocked an earlier one, which had adopted them. */
+        for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
+            if (arena_at(number) != NULL)
+                page_source_drop_held(&arena_at(number)->pages);
         }
         purge_all();
     }

@@ -1,4 +1,4 @@
-/* The page heap's claim, free, purge and unmap, the reserve, and blocks with their own mapping.
+/* The page heap's claim, free, purge and unmap, held runs, and blocks with their own mapping.
  * Threads are of sibling arenas, so that they meet in the page heap and nowhere else. */
 #include "arenas/clock.h"
 #include "arenas/purge.h"
@@ -163,7 +163,7 @@ static void open_reserve(void)
 {
     begin(CHUNK_BYTES);
     take_superblock(arenas[0], class_with_blocks(FEW_BLOCKS), &piles[0]);
-    if (arenas[0]->pages.reserve != 0)
+    if (arenas[0]->pages.reserve.word != 0)
         goal_reached();
 }
 
@@ -171,7 +171,53 @@ static void take_and_drop_reserve(uint32_t thread)
 {
     take_units(0, 1, LARGE_PLAIN);
     if (thread == 1)
-        page_source_drop_reserve(&arenas[0]->pages);
+        page_source_drop_held(&arenas[0]->pages);
+}
+
+/* Three superblocks side by side. The middle one is in stock, and the others are on two piles. */
+static void stock_between_superblocks(void)
+{
+    size_class class = class_with_blocks(FEW_BLOCKS);
+    begin(3 * (size_t)class_shapes[class].superblock_bytes);
+    for (uint32_t i = 0; i < 3; i++)
+        take_superblock(arenas[0], class, &piles[i * 2 % 3]);
+    give_blocks(arenas[0], &piles[2], piles[2].count, FLUSH_TO_ANCHORS);
+}
+
+static void share_stock(uint32_t thread)
+{
+    if (thread == 2) {
+        take_superblock(arenas[0], piles[2].class, &piles[2]);
+        page_source_drop_held(&arenas[0]->pages);
+        return;
+    }
+    void *block = piles[thread].blocks[0];
+    give_blocks(arenas[0], &piles[thread], piles[thread].count, FLUSH_TO_ANCHORS);
+    if (arenas_have_in_stock(block) && arenas_have_in_stock(piles[1 - thread].blocks[0]))
+        goal_reached();
+}
+
+static void leave_pages_to_stock(void)
+{
+    size_t bytes = 4 * (size_t)class_shapes[class_with_blocks(FEW_BLOCKS)].superblock_bytes;
+    begin(bytes);
+    blocks[0] = take_large(arenas[0], bytes, LARGE_PLAIN);
+    give_block(blocks[0]);
+    blocks[0] = (char *)blocks[0] + bytes - 1;
+}
+
+static void stock_beside_purge(uint32_t thread)
+{
+    if (thread == 1) {
+        purge_all();
+        return;
+    }
+    take_superblock(arenas[0], class_with_blocks(FEW_BLOCKS), &piles[0]);
+    if (!arenas_have_in_stock(blocks[0]))
+        return;
+    EXPECT(region_count_dirty(arenas[0]->pages.heap->regions, unit_in_window(blocks[0]), 1) == 1,
+           "purged pages are stocked");
+    goal_reached();
 }
 
 /* The block above keeps it from growing in place. */
@@ -275,6 +321,20 @@ const scenario page_scenarios[] = {
      .goal = "the arena has a reserve",
      .extended_only = true,
      .options = {"NODALLOC_HUGE_PAGES=always"}},
+    {.name = "pages_of_the_stock_go_to_one_thread",
+     .thread_count = 3,
+     .prepare = stock_between_superblocks,
+     .run = share_stock,
+     .preemptions = 1,
+     .goal = "superblocks join the stock at both ends",
+     IN_THE_PAGE_HEAP},
+    {.name = "purge_runs_beside_a_claim_for_the_stock",
+     .thread_count = 2,
+     .prepare = leave_pages_to_stock,
+     .run = stock_beside_purge,
+     .preemptions = 2,
+     .goal = "free pages are stocked",
+     IN_THE_PAGE_HEAP},
     {.name = "purge_spares_pages_that_are_taken",
      .thread_count = 2,
      .prepare = leave_idle_pages,

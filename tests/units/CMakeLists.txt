@@ -5,8 +5,8 @@ foreach(build extended baseline)
     target_link_libraries(units_fixture_${build} PUBLIC hooked_${build} nodalloc_cmocka)
 endforeach()
 
-foreach(module arena cache cache_budget cache_sizing heap large page_heap page_map purge region
-        size_class superblock tagged_stack thread)
+foreach(module arena cache cache_budget cache_sizing heap held_run large page_heap page_map purge
+        region size_class superblock tagged_stack thread)
     nodalloc_cmocka_test(units_${module} ${module}_test.c LIBRARIES units_fixture_extended)
 endforeach()
 foreach(module cache heap large size_class superblock)

@@ -48,6 +48,60 @@ static void a_run_extends_only_into_free_pages(UNUSED void **state)
     assert_true(page_source_extend(source, &run, 256 * KIB));
 }
 
+static page_run take_stocked(page_source *source, size_t size)
+{
+    page_run run = {0};
+    assert_true(page_source_take_stocked(source, &(page_request){.size = size}, &run));
+    return run;
+}
+
+static uintptr_t bitmaps;
+static size_t bitmap_updates;
+
+static void count_bitmap_updates(const volatile void *address, step_kind kind)
+{
+    bitmap_updates += kind == STEP_UPDATE && (uintptr_t)address - bitmaps < sizeof(region);
+}
+
+static void superblocks_side_by_side_seldom_update_the_bitmaps(UNUSED void **state)
+{
+    set_option("huge_pages", "never");
+    page_source *source = &fresh_arena()->pages;
+    page_run runs[128];
+    page_run whole = take_bytes(source, COUNT_OF(runs) * 3 * UNIT_BYTES);
+    page_source_give(source, whole);
+    bitmaps = (uintptr_t)whole.region;
+    on_step = count_bitmap_updates;
+    for (size_t i = 0; i < COUNT_OF(runs); i++)
+        runs[i] = take_stocked(source, (size_t)3 * UNIT_BYTES);
+    for (size_t i = 0; i < COUNT_OF(runs); i++)
+        page_source_restock(source, runs[i]);
+    assert_in_range(bitmap_updates, 1, COUNT_OF(runs) / 2);
+    assert_ptr_equal(take_bytes(source, whole.size).start, whole.start);
+}
+
+static void the_stock_takes_no_fresh_page_and_yields_to_a_growing_run(UNUSED void **state)
+{
+    page_source *source = &fresh_arena()->pages;
+    page_run used = take_bytes(source, 128 * KIB);
+    page_source_give(source, used);
+    page_run first = take_stocked(source, UNIT_BYTES);
+    assert_true(arenas_have_in_stock(used.start + used.size - 1));
+    assert_false(arenas_have_in_stock(used.start + used.size));
+    assert_true(page_source_extend(source, &first, used.size));
+}
+
+static void nothing_is_stocked_without_a_purge_delay(UNUSED void **state)
+{
+    set_option("purge_delay", "0");
+    page_source *source = &fresh_arena()->pages;
+    page_run run = take_bytes(source, 64 * KIB);
+    *run.start = 1;
+    page_source_restock(source, run);
+    assert_false(arenas_have_in_stock(run.start));
+    assert_false(is_resident(run.start));
+}
+
 /* The model is the memory itself: each held unit bears its run's number, and a unit that is said
  * to be clean reads as zero. */
 static page_run held[64];
@@ -62,7 +116,9 @@ static void give_back(page_source *source, size_t slot)
 {
     for (size_t offset = 0; offset < held[slot].size; offset += UNIT_BYTES)
         assert_int_equal(held[slot].start[offset], slot + 1);
-    if (held[slot].size != 0)
+    if (held[slot].size != 0 && slot % 2 == 0)
+        page_source_restock(source, held[slot]);
+    else if (held[slot].size != 0)
         page_source_give(source, held[slot]);
     held[slot].size = 0;
 }
@@ -74,7 +130,11 @@ static void take_at_random(page_source *source, size_t slot, uint64_t *random)
         .alignment = (size_t)1 << random_below(random, highest_bit(CHUNK_BYTES) + 1),
         .use = (page_use)random_below(random, USE_ZEROED_BLOCK + 1),
     };
-    held[slot] = take(source, &request);
+    if (request.alignment <= UNIT_BYTES && slot % 2 == 0 &&
+        page_source_take_stocked(source, &request, &held[slot]))
+        request.dirty_bytes = request.size;
+    else
+        held[slot] = take(source, &request);
     assert_int_equal(held[slot].size, request.size);
     assert_int_equal((uintptr_t)held[slot].start % larger(request.alignment, UNIT_BYTES), 0);
     assert_int_equal(page_heaps_look_up(held[slot].start), ADDRESS_CLAIMED);
@@ -119,8 +179,8 @@ static void no_page_is_handed_out_twice_or_lost(UNUSED void **state)
             random_step(sources[turn % 2], &random);
         for (size_t slot = 0; slot < COUNT_OF(held); slot++)
             give_back(sources[0], slot);
-        page_source_drop_reserve(sources[0]);
-        page_source_drop_reserve(sources[1]);
+        page_source_drop_held(sources[0]);
+        page_source_drop_held(sources[1]);
         page_heaps_unmap_free();
         assert_int_equal(relaxed_load(&first->pages.heap->mapped), 0);
         assert_in_range(committed(), before - 4 * KIB, before + 256 * KIB); /* the regions stay */
@@ -225,6 +285,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(freed_runs_merge_and_split_again),
         TEST(a_run_extends_only_into_free_pages),
+        TEST(superblocks_side_by_side_seldom_update_the_bitmaps),
+        TEST(the_stock_takes_no_fresh_page_and_yields_to_a_growing_run),
+        TEST(nothing_is_stocked_without_a_purge_delay),
         TEST(no_page_is_handed_out_twice_or_lost),
         TEST(a_mapping_may_straddle_two_windows),
         TEST(growth_settles_for_less_when_the_kernel_refuses),

@@ -2,6 +2,7 @@
  *
  * A pinned arena stands for the CPU that the thread runs on. */
 #include "arenas/purge.h"
+#include "arenas/superblock.h"
 #include "src/bin.h"
 #include "src/heap.h"
 #include "src/heartbeat.h"
@@ -191,6 +192,35 @@ static void a_free_in_another_thread_is_purged_as_soon(UNUSED void **state)
     assert_purged_within_two_seconds(spike + 4 * MIB);
 }
 
+static void a_purge_with_work_left_goes_on_at_the_next_beat(UNUSED void **state)
+{
+    heap_free(new_spike());
+    void *blocks[24]; /* more than one sweep takes */
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        blocks[i] = heap_allocate(LONGEST_RUN_BYTES);
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        heap_free(blocks[i]);
+    advance_clock(3600000);
+    calls(2000);
+    assert_in_range(purge_pending(), 0, 4 * MIB);
+}
+
+static void a_purge_takes_a_superblock_that_was_adopted(UNUSED void **state)
+{
+    arena *adopter = fresh_arena();
+    arena *maker = fresh_sibling(adopter);
+    size_class class = class_of_size(8 * KIB);
+    void *stored = NULL;
+    void *other = NULL;
+    arena_fill(maker, class, &stored, 1);
+    memset(stored, 1, 8 * KIB);
+    arena_flush(maker, class, &stored, 1, FLUSH_TO_STORE);
+    superblock_fill(adopter, stack_pop(&maker->classes[class].partial), &other, 1);
+    superblock_flush(class, &other, 1);
+    upkeep_purge(NULL);
+    assert_false(is_resident(stored));
+}
+
 static void an_arena_with_no_thread_is_tended_by_others(UNUSED void **state)
 {
     arena *left = fresh_arena();
@@ -226,6 +256,8 @@ int main(void)
         TEST(a_call_in_10_ms_purges_within_two_seconds),
         TEST(a_burst_of_calls_does_not_put_the_purge_off),
         TEST(a_free_in_another_thread_is_purged_as_soon),
+        TEST(a_purge_with_work_left_goes_on_at_the_next_beat),
+        TEST(a_purge_takes_a_superblock_that_was_adopted),
         TEST(an_arena_with_no_thread_is_tended_by_others),
         TEST(a_deadline_has_one_winner),
     };
