@@ -186,7 +186,8 @@ bool arenas_have_in_stock(const void *address)
 {
     for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
         arena *each = arena_at(number);
-        if (each != NULL && held_run_contains(&each->pages.stock, address))
+        page_run stock = each != NULL ? held_run_peek(&each->pages.stock) : (page_run){0};
+        if ((uintptr_t)address - (uintptr_t)stock.start < stock.size)
             return true;
     }
     return false;

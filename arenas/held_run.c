@@ -24,6 +24,11 @@ static page_run front_of(uint64_t word, uint32_t count)
     return region_run(metadata_at((uint32_t)(word >> 32)), unit_of(word), count);
 }
 
+static page_run run_of(uint64_t word)
+{
+    return word != 0 ? front_of(word, count_of(word)) : (page_run){0};
+}
+
 bool held_run_take(held_run *self, size_t size, page_run *run)
 {
     uint32_t count = units_of(size);
@@ -59,15 +64,11 @@ page_run held_run_replace(held_run *self, page_run run)
         run.size != 0 ? pack(run.region->id, unit_in_window(run.start), units_of(run.size)) : 0;
     if (word != 0 || relaxed_load(&self->word) != 0)
         word = shared_update(exchange, &self->word, word, acq_rel);
-    return word != 0 ? front_of(word, count_of(word)) : (page_run){0};
+    return run_of(word);
 }
 
-bool held_run_contains(held_run *self, const void *address)
+page_run held_run_peek(held_run *self)
 {
     /* Acquire: the region was made before its run was put here. */
-    uint64_t word = shared_load(&self->word, acquire);
-    if (word == 0)
-        return false;
-    page_run run = front_of(word, count_of(word));
-    return (uintptr_t)address - (uintptr_t)run.start < run.size;
+    return run_of(shared_load(&self->word, acquire));
 }

@@ -19,4 +19,5 @@ bool held_run_join(held_run *self, page_run run, size_t most);
 /* Returns what it held, which is now the caller's. Either run may be empty. */
 page_run held_run_replace(held_run *self, page_run run);
 
-bool held_run_contains(held_run *self, const void *address);
+/* For statistics and messages: the pages may be anyone's by now. */
+page_run held_run_peek(held_run *self);

@@ -67,6 +67,7 @@ static void drop(held_run *held)
 
 void page_source_drop_held(page_source *self)
 {
+    relaxed_store(&self->opening, false); /* in case that thread has stopped for good */
     drop(&self->reserve);
     drop(&self->stock);
 }
@@ -110,16 +111,22 @@ bool page_source_take_dirty(page_source *self, page_request *request, page_run *
     return occupy(self, *run, &request->dirty_bytes);
 }
 
+static bool may_stock(size_t size)
+{
+    return size <= LARGEST_FROM_RESERVE && relaxed_load(&policy.purge_delay) != 0;
+}
+
 bool page_source_take_stocked(page_source *self, page_request *request, page_run *run)
 {
     if (held_run_take(&self->stock, request->size, run))
         return true;
     if (!page_source_take_dirty(self, request, run))
         return false;
-    if (suits_reserve(request)) {
+    if (may_stock(request->size)) {
+        /* Within one word, because giving the stock back puts off the purge of its words. */
         uint32_t end = first_unit(*run) + units_of(run->size);
         uint32_t count =
-            region_claim_dirty(run->region, end, units_of(run->size), units_of(STOCK_BYTES));
+            region_claim_dirty(run->region, end, units_of(run->size), -end % WORD_UNITS);
         if (count != 0)
             replace(&self->stock, region_run(run->region, end, count));
     }
@@ -137,6 +144,23 @@ static bool open_reserve(page_source *self, page_request *request, page_run *run
     *run = part_of(chunk, 0, request->size);
     replace(&self->reserve, part_of(chunk, request->size, CHUNK_BYTES));
     return true;
+}
+
+typedef enum { RESERVE_SERVED, RESERVE_BUSY, RESERVE_NO_CHUNK } reserve_result;
+
+/* The advice may sleep in the kernel. If each thread that came meanwhile opened a huge page too, a
+ * thousand threads would make a thousand resident. So those take small pages. */
+static reserve_result take_huge(page_source *self, page_request *request, page_run *run)
+{
+    /* Acquire and release: the next opener must see the reserve that the last one left. */
+    if (shared_update(exchange, &self->opening, true, acquire) &&
+        relaxed_load(&policy.huge_pages) != HUGE_ALWAYS)
+        return RESERVE_BUSY;
+    request->dirty_bytes = request->size;
+    bool served =
+        held_run_take(&self->reserve, request->size, run) || open_reserve(self, request, run);
+    shared_store(&self->opening, false, release);
+    return served ? RESERVE_SERVED : RESERVE_NO_CHUNK;
 }
 
 /* Asks for huge pages in the chunks that start in an occupied run. The last one's remainder is
@@ -178,9 +202,12 @@ bool page_source_take_any(page_source *self, page_request *request, page_run *ru
 {
     huge_choice choice = huge_pages_choose(page_source_evidence(self, request->use), request->use,
                                            request->size, relaxed_load(&self->grown));
+    reserve_result reserve = RESERVE_NO_CHUNK;
     /* A search comes up empty after a growth only if other threads took the pages. */
     for (;;) {
-        if (choice == HUGE_ALL && suits_reserve(request) && open_reserve(self, request, run))
+        if (choice == HUGE_ALL && suits_reserve(request))
+            reserve = take_huge(self, request, run);
+        if (reserve == RESERVE_SERVED)
             return true;
         if (page_heap_find(self->heap, RUNS_ANY, request->size, request->alignment, run))
             break;
@@ -191,7 +218,8 @@ bool page_source_take_any(page_source *self, page_request *request, page_run *ru
     }
     if (!occupy(self, *run, &request->dirty_bytes))
         return false;
-    size_pages(self, choice, request->use, *run, request->dirty_bytes);
+    if (reserve != RESERVE_BUSY)
+        size_pages(self, choice, request->use, *run, request->dirty_bytes);
     return true;
 }
 
@@ -227,8 +255,7 @@ void page_source_give(page_source *self, page_run run)
 
 void page_source_restock(page_source *self, page_run run)
 {
-    if (run.region != NULL && run.size <= LARGEST_FROM_RESERVE &&
-        relaxed_load(&policy.purge_delay) != 0) {
+    if (run.region != NULL && may_stock(run.size)) {
         if (held_run_join(&self->stock, run, STOCK_BYTES))
             return;
         run = held_run_replace(&self->stock, run);

@@ -16,6 +16,7 @@ typedef struct {
     held_run stock;
     _Atomic uint64_t cursor; /* region id:32 | word:32, where it last took or gave pages */
     counter grown;           /* all the clean bytes that it has taken */
+    atomic_bool opening;     /* a thread is opening the next reserve; nobody waits for it */
     density_evidence evidence[2];
     _Atomic uint64_t cleared_at; /* `grown` + 1, when calloc last found used pages to be resident */
 } page_source;

@@ -72,12 +72,16 @@ static __attribute__((noinline)) void *resize_slowly(void *block, size_t size)
     }
     size_t usable = ownership_usable_size(block, where);
     void *resized = NULL;
+    bool has_pages = route_class(where) == LARGE_CLASS && size > OWN_PAGES_BYTES;
     if (route_class(where) != LARGE_CLASS)
         resized = class_still_suits(usable, size) ? block : NULL;
-    else if (size > OWN_PAGES_BYTES)
+    else if (has_pages)
         resized = resize_pages(block, size);
     if (resized == NULL)
         resized = copy_to(allocate_successor(block, usable, size), block, usable, size);
+    /* What was given back for the sake of the copy may have lain just behind the block. */
+    if (resized == NULL && has_pages)
+        resized = resize_pages(block, size);
     if (resized != NULL && check_is_on())
         check_mark_live(resized, size);
     return resized;

@@ -14,6 +14,7 @@ static uint64_t not_negative(uint64_t sum)
 static void add_arena(stats_totals *totals, arena *self)
 {
     totals->allocated += relaxed_load(&self->large_bytes);
+    totals->free_resident += held_run_peek(&self->pages.stock).size;
     for (size_class class = 1; class <= LAST_CLASS; class ++) {
         arena_class *counts = &self->classes[class];
         totals->allocated += class_shapes[class].size *

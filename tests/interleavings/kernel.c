@@ -108,8 +108,9 @@ size_t kernel_bytes_of_own_mappings(void)
     size_t bytes = 0;
     for (const mapping *each = mappings; each < mappings + mapping_count; each++) {
         size_t size = (size_t)(each->end - each->start);
+        /* A superblock counts before anyone has written to one of its blocks. */
         if (!each->is_table && page_heaps_look_up(each->start) == ADDRESS_FOREIGN &&
-            !sparse_is_clear(each->start, size))
+            (page_map_route(each->start) != 0 || !sparse_is_clear(each->start, size)))
             bytes += size;
     }
     return bytes;

@@ -28,5 +28,6 @@ bool kernel_all_is_zero(void);
 /* Everything that is mapped, or all but the allocator's tables, which it keeps for good. */
 size_t kernel_mapped_bytes(bool with_tables);
 
-/* The mappings that hold anything but zeros, and are neither tables nor part of a page heap. */
+/* The mappings that hold blocks or anything but zeros, and are neither tables nor in a page heap.
+ */
 size_t kernel_bytes_of_own_mappings(void);

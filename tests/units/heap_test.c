@@ -1,11 +1,14 @@
 /* Requests of each kind, resizing, ownership, the shadow, the settings and the counts. */
 #include <errno.h>
 
+#include "arenas/direct.h"
+#include "arenas/policy.h"
 #include "src/heap.h"
 #include "src/ownership.h"
 #include "src/resize.h"
 #include "src/settings.h"
 #include "src/stats.h"
+#include "src/upkeep.h"
 #include "tests/faults/stamp.h"
 #include "tests/units/fixture.h"
 
@@ -82,6 +85,33 @@ static void a_block_shrinks_where_it_is_when_memory_has_run_out(UNUSED void **st
         taken = next;
     }
 }
+
+#if !defined(NODALLOC_BASELINE)
+static void stock_a_superblock(arena *home)
+{
+    direct_free(home, direct_allocate(home, 64));
+}
+
+static void a_block_at_the_limit_grows_into_what_a_sibling_had_in_stock(UNUSED void **state)
+{
+    set_option("huge_pages", "never");
+    arena *home = fresh_arena();
+    char *block = direct_allocate(home, 21 * MIB);
+    upkeep_purge(this_thread.own);
+    stock_a_superblock(fresh_sibling(home));
+    assert_true(arenas_have_in_stock(block + 21 * MIB));
+    relaxed_store(&policy.memory_limit, committed() + 4 * MIB);
+    assert_ptr_equal(resize_block(block, 21 * MIB + 512 * KIB), block);
+}
+
+static void a_stock_counts_as_purgeable(UNUSED void **state)
+{
+    arena *home = fresh_arena();
+    uint64_t before = totals().free_resident;
+    stock_a_superblock(home);
+    assert_int_equal(totals().free_resident - before, UNIT_BYTES);
+}
+#endif
 
 static void a_block_on_a_named_node_stays_there_as_it_grows(UNUSED void **state)
 {
@@ -175,6 +205,10 @@ int main(void)
         TEST(a_resize_within_the_class_stays_in_place),
         TEST(a_resize_keeps_the_contents_and_wastes_a_bounded_part),
         TEST(a_block_shrinks_where_it_is_when_memory_has_run_out),
+#if !defined(NODALLOC_BASELINE)
+        TEST(a_block_at_the_limit_grows_into_what_a_sibling_had_in_stock),
+        TEST(a_stock_counts_as_purgeable),
+#endif
         TEST(a_block_on_a_named_node_stays_there_as_it_grows),
         TEST(another_allocators_blocks_have_no_route),
         TEST(the_shadow_knows_each_neighbour_apart),

@@ -43,9 +43,7 @@ static void only_a_neighbour_that_fits_joins(UNUSED void **state)
     assert_true(held_run_join(&held, region_run(where, 12, 3), most));
     assert_false(held_run_join(&held, region_run(where, 6, 4), most));
     assert_true(held_run_join(&held, region_run(where, 7, 3), most));
-    for (uint32_t unit = 0; unit < 20; unit++)
-        assert_int_equal(held_run_contains(&held, region_run(where, unit, 1).start),
-                         unit >= 7 && unit < 15);
+    assert_run_equal(held_run_peek(&held), region_run(where, 7, 8));
     assert_run_equal(held_run_replace(&held, (page_run){0}), region_run(where, 7, 8));
 }
 

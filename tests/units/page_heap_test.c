@@ -91,6 +91,14 @@ static void the_stock_takes_no_fresh_page_and_yields_to_a_growing_run(UNUSED voi
     assert_true(page_source_extend(source, &first, used.size));
 }
 
+static void a_claim_for_the_stock_ends_with_its_word(UNUSED void **state)
+{
+    page_source *source = &fresh_arena()->pages;
+    page_source_give(source, take_bytes(source, CHUNK_BYTES));
+    take_stocked(source, UNIT_BYTES);
+    assert_int_equal(held_run_peek(&source->stock).size, bytes_of(WORD_UNITS - 1));
+}
+
 static void nothing_is_stocked_without_a_purge_delay(UNUSED void **state)
 {
     set_option("purge_delay", "0");
@@ -287,6 +295,7 @@ int main(void)
         TEST(a_run_extends_only_into_free_pages),
         TEST(superblocks_side_by_side_seldom_update_the_bitmaps),
         TEST(the_stock_takes_no_fresh_page_and_yields_to_a_growing_run),
+        TEST(a_claim_for_the_stock_ends_with_its_word),
         TEST(nothing_is_stocked_without_a_purge_delay),
         TEST(no_page_is_handed_out_twice_or_lost),
         TEST(a_mapping_may_straddle_two_windows),

@@ -1,4 +1,6 @@
 /* When free pages go back to the kernel, and which fresh ones are to be huge. */
+#include <sys/mman.h>
+
 #include "arenas/purge.h"
 #include "tests/units/fixture.h"
 
@@ -138,6 +140,40 @@ static void small_blocks_get_huge_pages_past_the_first_few_mib(UNUSED void **sta
     assert_int_equal(huge_pages_choose(&evidence, USE_LARGE_BLOCKS, UNIT_BYTES, 0), HUGE_ALL);
 }
 
+static page_source *crowded;
+static size_t advised_bytes;
+
+static void take_small(void)
+{
+    page_run run;
+    assert_true(page_source_take_any(crowded, &(page_request){.size = UNIT_BYTES}, &run));
+}
+
+/* While the first advice is in the kernel, other threads of the arena want pages. */
+static int crowd_in(long number, UNUSED long start, long size, long advice)
+{
+    if (number != SYS_madvise || advice != MADV_HUGEPAGE)
+        return 0;
+    bool first = advised_bytes == 0;
+    advised_bytes += (size_t)size;
+    for (int thread = 0; first && thread < 20; thread++)
+        take_small();
+    return 0;
+}
+
+static void a_crowd_of_threads_opens_one_huge_page(UNUSED void **state)
+{
+    crowded = &fresh_arena()->pages;
+    relaxed_store(&crowded->grown, GIB);
+    on_system_call = crowd_in;
+    take_small();
+    assert_int_equal(advised_bytes, CHUNK_BYTES);
+    /* The reserve, and then the chunk that the crowd began. */
+    for (int unit = 0; unit < 2 * CHUNK_UNITS; unit++)
+        take_small();
+    assert_int_equal(advised_bytes, 2 * CHUNK_BYTES);
+}
+
 static void a_dense_probe_earns_huge_pages_for_a_while(UNUSED void **state)
 {
     density_evidence evidence = {0};
@@ -176,6 +212,7 @@ int main(void)
         TEST(the_auto_delay_learns_a_rhythm_and_forgets_it),
         TEST(spikes_far_apart_teach_nothing),
         TEST(small_blocks_get_huge_pages_past_the_first_few_mib),
+        TEST(a_crowd_of_threads_opens_one_huge_page),
         TEST(a_dense_probe_earns_huge_pages_for_a_while),
         TEST(a_purge_withdraws_the_advice_from_its_chunk),
     };
