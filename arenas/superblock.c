@@ -139,7 +139,7 @@ size_t superblock_create(arena *self, size_class class, page_run pages, void **b
     counter_add(&self->classes[class].superblocks, 1);
 
     const class_shape *shape = &class_shapes[class];
-    uint64_t groups[MOST_GROUPS];
+    uint64_t groups[MOST_GROUPS] = {0};
     for (uint32_t group = 0; group < group_count(shape); group++)
         groups[group] = group_bits(shape, group);
     return deal(superblock, groups, shape->blocks, blocks, want);
