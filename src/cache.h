@@ -66,7 +66,6 @@ typedef struct cache {
     cache_account account;
 
     _Atomic(void **) top[BIN_LIMIT];
-    void *newest[BIN_LIMIT]; /* a copy of top[-1], so that malloc's result is one load away */
     void **floor[BIN_LIMIT];
     void **limit[BIN_LIMIT];
     bin bins[BIN_LIMIT];
@@ -97,15 +96,11 @@ static inline bool cache_pop(cache *self, size_t class, int32_t work, void **blo
     if (unlikely(top == self->floor[class]) || unlikely(cache_count_down(self, work)))
         return false;
     keep_apart(class);
-    fast_store(&self->top[class], fast_load(&self->top[class]) - 1);
-    keep_apart(class);
-    void *next = top[-2];
-    void *result = self->newest[class];
+    fast_store(&self->top[class], top - 1);
+    void *result = top[-1];
     keep_as_result(result);
     *block = result;
-    keep_apart(class);
-    self->newest[class] = next;
-    __builtin_prefetch(next, 1);
+    __builtin_prefetch(top[-2], 1);
     return true;
 }
 
@@ -115,11 +110,9 @@ static inline bool cache_push(cache *self, size_t index, void *block)
     keep_apart(index);
     if (unlikely(top == self->limit[index]))
         return false;
-    keep_apart(index);
-    self->newest[index] = block;
     *top = block;
     keep_apart(index);
-    fast_store(&self->top[index], fast_load(&self->top[index]) + 1);
+    fast_store(&self->top[index], top + 1);
     return true;
 }
 
