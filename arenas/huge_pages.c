@@ -4,7 +4,7 @@
 #include "arenas/system.h"
 
 enum {
-    SMALL_ARENA_BYTES = 4 << 20,
+    SMALL_ARENA_BYTES = CHUNK_BYTES,
     BIG_BLOCK_BYTES = 2 * CHUNK_BYTES, /* takes in a whole chunk, wherever it starts */
     FIRST_GRANT_BYTES = 4 << 20,
     LARGEST_GRANT_BYTES = 128 << 20,
@@ -27,6 +27,11 @@ static void read_probe(density_evidence *self)
     relaxed_store(&self->sparse, found == PAGES_SPARSE);
 }
 
+void huge_pages_spend(density_evidence *self, size_t size)
+{
+    relaxed_store(&self->credit, excess(relaxed_load(&self->credit), size));
+}
+
 huge_choice huge_pages_choose(density_evidence *self, page_use use, size_t size, size_t grown)
 {
     huge_mode mode = (huge_mode)relaxed_load(&policy.huge_pages);
@@ -44,7 +49,7 @@ huge_choice huge_pages_choose(density_evidence *self, page_use use, size_t size,
     if (use == USE_ZEROED_BLOCK && size > 2 * credit)
         return HUGE_NONE;
     if (credit != 0) {
-        relaxed_store(&self->credit, excess(credit, size));
+        huge_pages_spend(self, size);
         return HUGE_ALL;
     }
     /* Programs fill a big block from the front, or not at all, so the front is the probe. */

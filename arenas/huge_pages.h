@@ -1,9 +1,9 @@
 /* Which fresh pages are to be huge ones.
  *
  * A huge page is faulted in several times faster than its small pages, but all of it is resident
- * from the first touch. Small blocks fill their pages, so they get huge ones once an arena is past
- * its first few MiB. Larger blocks may be barely touched. So now and then one keeps small pages, as
- * a probe, and the kernel is asked later how much of it the program used. A dense probe earns
+ * from the first touch. Small blocks fill their pages, so they get huge ones once an arena has
+ * filled as much. Larger blocks may be barely touched. So now and then one keeps small pages, as a
+ * probe, and the kernel is asked later how much of it the program used. A dense probe earns
  * credit for the blocks that follow. */
 #pragma once
 
@@ -28,6 +28,9 @@ typedef enum { HUGE_NONE, HUGE_PAST_PROBE, HUGE_ALL } huge_choice;
 /* `grown` is all that the arena has taken in fresh pages. With any choice but HUGE_ALL, the caller
  * offers the pages as the next probe. */
 huge_choice huge_pages_choose(density_evidence *self, page_use use, size_t size, size_t grown);
+
+/* For what a huge page holds beyond the request: later blocks take that without asking. */
+void huge_pages_spend(density_evidence *self, size_t size);
 
 void huge_pages_set_probe(density_evidence *self, char *start, size_t size);
 

@@ -140,6 +140,8 @@ static bool open_reserve(page_source *self, page_request *request, page_run *run
         !occupy(self, chunk, &request->dirty_bytes))
         return false;
     huge_pages_advise(self->heap, chunk.region, first_unit(chunk), CHUNK_UNITS);
+    if (request->use != USE_SMALL_BLOCKS)
+        huge_pages_spend(page_source_evidence(self, request->use), CHUNK_BYTES - request->size);
     request->dirty_bytes = smaller(request->dirty_bytes, request->size);
     *run = part_of(chunk, 0, request->size);
     replace(&self->reserve, part_of(chunk, request->size, CHUNK_BYTES));
@@ -165,7 +167,7 @@ static reserve_result take_huge(page_source *self, page_request *request, page_r
 
 /* Asks for huge pages in the chunks that start in an occupied run. The last one's remainder is
  * taken into use too, if it can be had, and freed for the next request to find. */
-static void make_huge(page_source *self, page_run run)
+static void make_huge(page_source *self, page_use use, page_run run)
 {
     uint32_t first = (uint32_t)round_up(first_unit(run), CHUNK_UNITS);
     uint32_t end = first_unit(run) + units_of(run.size);
@@ -179,6 +181,7 @@ static void make_huge(page_source *self, page_run run)
     end = (uint32_t)round_down(end + units_of(rest.size), CHUNK_UNITS);
     if (first < end)
         huge_pages_advise(self->heap, run.region, first, end - first);
+    huge_pages_spend(page_source_evidence(self, use), rest.size);
     free_run(rest);
 }
 
@@ -188,14 +191,14 @@ static void size_pages(page_source *self, huge_choice choice, page_use use, page
 {
     page_run fresh = part_of(run, dirty_bytes, run.size);
     if (choice == HUGE_ALL) {
-        make_huge(self, run);
+        make_huge(self, use, run);
         return;
     }
     if (use == USE_SMALL_BLOCKS || fresh.size == 0)
         return;
     huge_pages_set_probe(page_source_evidence(self, use), fresh.start, fresh.size);
     if (choice == HUGE_PAST_PROBE && fresh.size > SAMPLE_BYTES)
-        make_huge(self, part_of(fresh, SAMPLE_BYTES, fresh.size));
+        make_huge(self, use, part_of(fresh, SAMPLE_BYTES, fresh.size));
 }
 
 bool page_source_take_any(page_source *self, page_request *request, page_run *run)

@@ -14,6 +14,7 @@ enum {
     NOTABLE_BYTES = 8 << 20,
     SWEEP_BYTES = 512 << 20, /* bounds the pause of the call that happens to purge */
     HOLE_UNITS = 16,
+    HOLE_SHARE = 8,                /* one byte of the peak in this many may stay in holes */
     SPLIT_UNITS = CHUNK_UNITS / 4, /* fewer idle units are not worth breaking a huge page for */
 };
 
@@ -116,6 +117,7 @@ typedef struct {
     uint64_t now;
     uint64_t delay;
     size_t most_bytes;
+    size_t spared;        /* bytes that it has yet to pass over before it purges any */
     uint32_t longest_run; /* in units; longer ones stay */
     bool forced;
     size_t bytes;
@@ -187,6 +189,10 @@ static bool sweep_chunk(sweep *self, region *where, uint32_t word)
     bool huge = (relaxed_load(&where->words[word].flags) & CHUNK_HUGE) != 0;
     if (due == 0 || (huge && !self->forced && count_units(due) < SPLIT_UNITS))
         return any_idle;
+    if (self->spared != 0) {
+        self->spared = excess(self->spared, bytes_of(count_units(due)));
+        return true;
+    }
     for (; due != 0; due &= ~lowest_run(due))
         purge_units(self, where, word * WORD_UNITS + lowest_chunk_bit(due),
                     count_units(lowest_run(due)));
@@ -253,8 +259,10 @@ void purge_holes_at_peak(uint64_t now)
     if (relaxed_load(&policy.purge_delay) != DELAY_AUTO || peak <= before ||
         !shared_cas(&last_peak, &before, peak, relaxed, relaxed))
         return;
-    sweep holes = {
-        .now = now, .most_bytes = smaller(peak - before, SWEEP_BYTES), .longest_run = HOLE_UNITS};
+    sweep holes = {.now = now,
+                   .most_bytes = smaller(peak - before, SWEEP_BYTES),
+                   .spared = peak / HOLE_SHARE,
+                   .longest_run = HOLE_UNITS};
     for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap))
         sweep_heap(&holes, heap);
 }

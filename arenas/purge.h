@@ -14,7 +14,8 @@ uint64_t purge_delay(void);
 bool purge_aged(uint64_t now);
 
 /* Call when the heap has grown. If that set a new peak, holes that were too small to be of use go
- * back without waiting for the delay. */
+ * back without waiting for the delay. The lowest stay, up to an eighth of the peak: first fit uses
+ * them soonest, and each purge costs a system call and then page faults. */
 void purge_holes_at_peak(uint64_t now);
 
 /* Purges every free page. Returns how many bytes. */

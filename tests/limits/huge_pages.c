@@ -147,7 +147,8 @@ int main(int argc, char **argv)
         CASE(room_that_realloc_reserves_gets_none, "SIZE=8M|SIZE=40M"),
         CASE(barely_touched_blocks_get_none,
              "SIZE=256K,DENSE_FIRST=0|SIZE=1M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=0|"
-             "SIZE=40M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=64M"),
+             "SIZE=40M,DENSE_FIRST=0|SIZE=8M,DENSE_FIRST=64M|SIZE=256K,DENSE_FIRST=8M|"
+             "SIZE=128K,DENSE_FIRST=0"),
         CASE(huge_pages_can_be_forced_or_forbidden,
              "NODALLOC_HUGE_PAGES=always|NODALLOC_HUGE_PAGES=never"),
     };

@@ -65,6 +65,7 @@ static void with_never_only_a_forced_purge_takes_pages(UNUSED void **state)
 
 static void pages_count_as_zero_only_if_the_kernel_took_them(UNUSED void **state)
 {
+    set_option("huge_pages", "never");
     page_source *source = &fresh_arena()->pages;
     use_and_free(source, MIB);
     uint64_t before = committed();
@@ -129,11 +130,42 @@ static void spikes_far_apart_teach_nothing(UNUSED void **state)
     }
 }
 
-static void small_blocks_get_huge_pages_past_the_first_few_mib(UNUSED void **state)
+/* Frees one run in `apart` of a heap at a new peak. Returns the share of it that stays idle. */
+static double holes_left_at_peak(size_t apart, size_t *purged)
+{
+    enum { RUNS = 4096, RUN_BYTES = 64 << 10 };
+    static page_run runs[RUNS];
+    set_option("huge_pages", "never");
+    page_source *source = &fresh_arena()->pages;
+    for (size_t i = 0; i < RUNS; i++)
+        assert_true(page_source_take_any(source, &(page_request){.size = RUN_BYTES}, &runs[i]));
+    for (size_t i = 0; i < RUNS; i += apart)
+        page_source_give(source, runs[i]);
+    uint64_t before = committed();
+    purge_holes_at_peak(clock_now());
+    *purged = before - committed();
+    return (double)purge_all() / (double)before;
+}
+
+static void a_few_holes_stay_at_a_new_peak(UNUSED void **state)
+{
+    size_t purged = 0;
+    assert_true(holes_left_at_peak(16, &purged) > 0.05);
+    assert_int_equal(purged, 0);
+}
+
+static void many_holes_go_at_a_new_peak(UNUSED void **state)
+{
+    size_t purged = 0;
+    assert_true(holes_left_at_peak(2, &purged) < 0.15);
+    assert_in_range(purged, 64 * MIB, 128 * MIB);
+}
+
+static void small_blocks_get_huge_pages_past_the_first_chunk(UNUSED void **state)
 {
     density_evidence evidence = {0};
     assert_int_equal(huge_pages_choose(&evidence, USE_SMALL_BLOCKS, UNIT_BYTES, MIB), HUGE_NONE);
-    assert_int_equal(huge_pages_choose(&evidence, USE_SMALL_BLOCKS, UNIT_BYTES, GIB), HUGE_ALL);
+    assert_int_equal(huge_pages_choose(&evidence, USE_SMALL_BLOCKS, UNIT_BYTES, 2 * MIB), HUGE_ALL);
     set_option("huge_pages", "never");
     assert_int_equal(huge_pages_choose(&evidence, USE_SMALL_BLOCKS, UNIT_BYTES, GIB), HUGE_NONE);
     set_option("huge_pages", "always");
@@ -203,6 +235,9 @@ static void a_purge_withdraws_the_advice_from_its_chunk(UNUSED void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        /* First, because the peak is the process's. */
+        TEST(a_few_holes_stay_at_a_new_peak),
+        TEST(many_holes_go_at_a_new_peak),
         TEST(pages_go_when_the_delay_has_passed),
         TEST(use_starts_the_delay_again),
         TEST(a_delay_of_zero_needs_no_sweep),
@@ -211,7 +246,7 @@ int main(void)
         TEST(a_sweep_that_stops_short_says_so),
         TEST(the_auto_delay_learns_a_rhythm_and_forgets_it),
         TEST(spikes_far_apart_teach_nothing),
-        TEST(small_blocks_get_huge_pages_past_the_first_few_mib),
+        TEST(small_blocks_get_huge_pages_past_the_first_chunk),
         TEST(a_crowd_of_threads_opens_one_huge_page),
         TEST(a_dense_probe_earns_huge_pages_for_a_while),
         TEST(a_purge_withdraws_the_advice_from_its_chunk),
