@@ -8,7 +8,11 @@
 #include "arenas/purge.h"
 #include "arenas/system.h"
 
-enum { LARGEST_FROM_RESERVE = CHUNK_BYTES / 16, STOCK_BYTES = WORD_UNITS * UNIT_BYTES };
+enum {
+    LARGEST_FROM_RESERVE = CHUNK_BYTES / 16,
+    STOCK_BYTES = WORD_UNITS * UNIT_BYTES,
+    BYTES_PER_OPENER = 4 * CHUNK_BYTES,
+};
 
 static uint32_t first_unit(page_run run)
 {
@@ -67,7 +71,6 @@ static void drop(held_run *held)
 
 void page_source_drop_held(page_source *self)
 {
-    relaxed_store(&self->opening, false); /* in case that thread has stopped for good */
     drop(&self->reserve);
     drop(&self->stock);
 }
@@ -151,18 +154,26 @@ static bool open_reserve(page_source *self, page_request *request, page_run *run
 typedef enum { RESERVE_SERVED, RESERVE_BUSY, RESERVE_NO_CHUNK } reserve_result;
 
 /* The advice may sleep in the kernel. If each thread that came meanwhile opened a huge page too, a
- * thousand threads would make a thousand resident. So those take small pages. */
+ * thousand threads would make a thousand resident. So their number is kept in proportion to the
+ * arena's size, and the others take small pages. */
+static bool may_open(page_source *self, uint32_t others)
+{
+    uint64_t size = smaller(relaxed_load(&self->grown), relaxed_load(&ledger.committed));
+    return others <= size / BYTES_PER_OPENER || relaxed_load(&policy.huge_pages) == HUGE_ALWAYS;
+}
+
 static reserve_result take_huge(page_source *self, page_request *request, page_run *run)
 {
+    reserve_result result = RESERVE_BUSY;
     /* Acquire and release: the next opener must see the reserve that the last one left. */
-    if (shared_update(exchange, &self->opening, true, acquire) &&
-        relaxed_load(&policy.huge_pages) != HUGE_ALWAYS)
-        return RESERVE_BUSY;
-    request->dirty_bytes = request->size;
-    bool served =
-        held_run_take(&self->reserve, request->size, run) || open_reserve(self, request, run);
-    shared_store(&self->opening, false, release);
-    return served ? RESERVE_SERVED : RESERVE_NO_CHUNK;
+    if (may_open(self, shared_update(fetch_add, &self->openers, 1, acquire))) {
+        request->dirty_bytes = request->size;
+        bool served =
+            held_run_take(&self->reserve, request->size, run) || open_reserve(self, request, run);
+        result = served ? RESERVE_SERVED : RESERVE_NO_CHUNK;
+    }
+    shared_update(fetch_sub, &self->openers, 1, release);
+    return result;
 }
 
 /* Asks for huge pages in the chunks that start in an occupied run. The last one's remainder is

@@ -14,9 +14,9 @@ typedef struct {
     /* Up to 1 MiB of used pages for superblocks. These come and go side by side, so most of them
      * leave the node's bitmaps alone. Any search of the page heap gives the stock back first. */
     held_run stock;
-    _Atomic uint64_t cursor; /* region id:32 | word:32, where it last took or gave pages */
-    counter grown;           /* all the clean bytes that it has taken */
-    atomic_bool opening;     /* a thread is opening the next reserve; nobody waits for it */
+    _Atomic uint64_t cursor;  /* region id:32 | word:32, where it last took or gave pages */
+    counter grown;            /* all the clean bytes that it has taken */
+    _Atomic uint32_t openers; /* threads that are opening a reserve; nobody waits for them */
     density_evidence evidence[2];
     _Atomic uint64_t cleared_at; /* `grown` + 1, when calloc last found used pages to be resident */
 } page_source;

@@ -193,12 +193,29 @@ static int crowd_in(long number, UNUSED long start, long size, long advice)
     return 0;
 }
 
-static void a_crowd_of_threads_opens_one_huge_page(UNUSED void **state)
+static void open_in_a_crowd(size_t arena_bytes)
 {
     crowded = &fresh_arena()->pages;
-    relaxed_store(&crowded->grown, GIB);
+    relaxed_store(&crowded->grown, arena_bytes);
+    advised_bytes = 0;
     on_system_call = crowd_in;
     take_small();
+}
+
+static void a_large_arena_opens_a_huge_page_beside_a_sleeping_opener(UNUSED void **state)
+{
+    set_option("huge_pages", "never");
+    page_run run;
+    assert_true(page_source_take_any(&fresh_arena()->pages,
+                                     &(page_request){.size = LONGEST_RUN_BYTES}, &run));
+    set_option("huge_pages", "auto");
+    open_in_a_crowd(LONGEST_RUN_BYTES);
+    assert_true(advised_bytes > CHUNK_BYTES);
+}
+
+static void a_crowd_in_a_small_arena_opens_one_huge_page(UNUSED void **state)
+{
+    open_in_a_crowd(CHUNK_BYTES);
     assert_int_equal(advised_bytes, CHUNK_BYTES);
     /* The reserve, and then the chunk that the crowd began. */
     for (int unit = 0; unit < 2 * CHUNK_UNITS; unit++)
@@ -247,7 +264,8 @@ int main(void)
         TEST(the_auto_delay_learns_a_rhythm_and_forgets_it),
         TEST(spikes_far_apart_teach_nothing),
         TEST(small_blocks_get_huge_pages_past_the_first_chunk),
-        TEST(a_crowd_of_threads_opens_one_huge_page),
+        TEST(a_crowd_in_a_small_arena_opens_one_huge_page),
+        TEST(a_large_arena_opens_a_huge_page_beside_a_sleeping_opener),
         TEST(a_dense_probe_earns_huge_pages_for_a_while),
         TEST(a_purge_withdraws_the_advice_from_its_chunk),
     };
