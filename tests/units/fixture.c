@@ -54,7 +54,12 @@ static arena *arena_on(page_heap *heap)
 
 arena *fresh_arena(void)
 {
-    return arena_on(page_heap_create(PLACE_NONE, 0, false));
+    arena *self = arena_on(page_heap_create(PLACE_NONE, 0, false));
+    /* Above the program, because the allocator's own lanes lie below it. */
+    uintptr_t window = (uintptr_t)1 << WINDOW_SHIFT;
+    relaxed_store(&self->pages.heap->frontier,
+                  round_up((uintptr_t)&boot_heap, window) + self->number * window);
+    return self;
 }
 
 arena *fresh_sibling(arena *first)

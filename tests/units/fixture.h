@@ -20,7 +20,8 @@ int reset_fixture(void **state);
 
 void set_option(const char *name, const char *value);
 
-/* An arena with a page heap of its own. */
+/* An arena with a page heap of its own. That starts where a window does, so that its layout is the
+ * same wherever the program was loaded. */
 arena *fresh_arena(void);
 
 /* An arena that shares the page heap of `first`, which must be the last one made. */
