@@ -13,6 +13,7 @@
 #include "arenas/size_class.h"
 
 enum { WINDOW_SHIFT = 32, WINDOW_UNITS = 1 << (WINDOW_SHIFT - UNIT_SHIFT), ROOT_WINDOWS = 1 << 16 };
+#define WINDOW_BYTES ((uintptr_t)1 << WINDOW_SHIFT)
 
 typedef uint32_t route; /* home << CLASS_BITS | class; homes count from 1 */
 

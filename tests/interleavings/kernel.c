@@ -35,10 +35,9 @@ void *__real_system_map_table(size_t size);
 
 void kernel_start(size_t page_bytes)
 {
-    size_t window = (size_t)1 << WINDOW_SHIFT;
-    char *reserved = mmap(NULL, 2 * window, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    char *reserved = mmap(NULL, 2 * WINDOW_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     EXPECT(reserved != MAP_FAILED, "the harness has no room for its area");
-    area = (char *)round_up((uintptr_t)reserved + AREA_BYTES, window) + BYTES_IN_TOP_WINDOW -
+    area = (char *)round_up((uintptr_t)reserved + AREA_BYTES, WINDOW_BYTES) + BYTES_IN_TOP_WINDOW -
            AREA_BYTES;
     page_size = larger(page_bytes, __real_getauxval(AT_PAGESZ));
     rewind_start(area, AREA_BYTES);

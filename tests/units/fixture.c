@@ -56,9 +56,8 @@ arena *fresh_arena(void)
 {
     arena *self = arena_on(page_heap_create(PLACE_NONE, 0, false));
     /* Above the program, because the allocator's own lanes lie below it. */
-    uintptr_t window = (uintptr_t)1 << WINDOW_SHIFT;
     relaxed_store(&self->pages.heap->frontier,
-                  round_up((uintptr_t)&boot_heap, window) + self->number * window);
+                  round_up((uintptr_t)&boot_heap, WINDOW_BYTES) + self->number * WINDOW_BYTES);
     return self;
 }
 

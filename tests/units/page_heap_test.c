@@ -197,11 +197,10 @@ static void no_page_is_handed_out_twice_or_lost(UNUSED void **state)
 
 static void a_mapping_may_straddle_two_windows(UNUSED void **state)
 {
-    size_t window = (size_t)1 << WINDOW_SHIFT;
-    char *room = mmap(NULL, 2 * window, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    char *room = mmap(NULL, 2 * WINDOW_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     assert_ptr_not_equal(room, MAP_FAILED);
-    munmap(room, 2 * window);
-    char *border = (char *)round_up((uintptr_t)room + CHUNK_BYTES, window);
+    munmap(room, 2 * WINDOW_BYTES);
+    char *border = (char *)round_up((uintptr_t)room + CHUNK_BYTES, WINDOW_BYTES);
     page_heap *heap = fresh_arena()->pages.heap;
     relaxed_store(&heap->frontier, (uintptr_t)border - CHUNK_BYTES);
     assert_true(page_heap_grow(heap, 2 * CHUNK_BYTES));

@@ -1,8 +1,6 @@
 /* The map never touches the addresses that it describes, so any will do. */
 #include "tests/units/fixture.h"
 
-#define WINDOW_BYTES ((uintptr_t)1 << WINDOW_SHIFT)
-
 static const void *at(uintptr_t address)
 {
     return (const void *)address;
