@@ -4,8 +4,8 @@
 #include <time.h>
 
 #include "arenas/base/atomics.h"
-#include "topology/syscall.h"
-#include "topology/vdso.h"
+#include "topology/base/syscall.h"
+#include "topology/kernel/vdso.h"
 
 #if defined(__x86_64__)
 #define VDSO_READER "__vdso_clock_gettime"

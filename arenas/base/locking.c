@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 
 #include "arenas/base/system.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 _Thread_local uint8_t lock_refusal;
 

@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include "arenas/base/numbers.h"
-#include "topology/phrase.h"
-#include "topology/syscall.h"
+#include "topology/base/phrase.h"
+#include "topology/base/syscall.h"
 
 enum {
     LINE_BYTES = 160, /* the longest message, with an address */

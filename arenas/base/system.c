@@ -8,7 +8,7 @@
 #include "arenas/base/ledger.h"
 #include "arenas/base/locking.h"
 #include "arenas/base/numbers.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 /* Older headers lack these. */
 enum { ADVICE_COLD = 20, ADVICE_DISCARD_LOCKED = 24, ADVICE_COLLAPSE = 25 };

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <time.h>
 
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum { MS_PER_SECOND = 1000, NS_PER_MS = 1000000, GRAIN_BYTES = 4096, SIZE_COUNT = 2048 };
 

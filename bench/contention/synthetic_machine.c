@@ -5,7 +5,7 @@
 #include "arenas/base/policy.h"
 #include "src/cache/thread.h"
 #include "src/options/settings.h"
-#include "topology/layout.h"
+#include "topology/layout/layout.h"
 
 _Thread_local uint32_t synthetic_cpu;
 

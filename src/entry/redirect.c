@@ -9,7 +9,7 @@
 #include "src/entry/loaded_file.h"
 #include "src/entry/other_allocators.h"
 #include "src/heap/foreign.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 /* Those that take a block come first, so that no lookup in another thread pairs our malloc with
  * glibc's free. Arrays, because each pointer would cost every process a relocation. */

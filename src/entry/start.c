@@ -16,7 +16,7 @@
 #include "src/report/profile_file.h"
 #include "src/report/report.h"
 #include "src/secret/secret_heap.h"
-#include "topology/resources.h"
+#include "topology/kernel/resources.h"
 
 /* glibc passes constructors the arguments of main. A library that is loaded late, or that starts
  * before the C library, may find only one of the two environments set. */

@@ -12,7 +12,7 @@
 #include "src/beacon/mailbox.h"
 #include "src/cache/thread.h"
 #include "src/heap/upkeep.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum {
     NAP_NS = TICK_MS / 4 * 1000000, /* so that a tick's work is at most a quarter late */

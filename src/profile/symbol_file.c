@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 
 #include "src/profile/module.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 static bool map_file(symbol_file *self, const char *path)
 {

@@ -11,7 +11,7 @@
 #include "src/profile/pprof.h"
 #include "src/profile/profile.h"
 #include "src/profile/symbol_file.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum { BUFFER_BYTES = 64 << 10 };
 

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum {
     LINE_BYTES = 1024,      /* safe on a signal's stack */

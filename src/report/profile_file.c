@@ -11,7 +11,7 @@
 #include "src/profile/writer.h"
 #include "src/report/exit_file.h"
 #include "src/report/report.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 /* Mapped only if there is a file, so that other processes' data stays on as few pages. */
 static struct {

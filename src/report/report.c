@@ -14,7 +14,7 @@
 #include "src/report/exit_file.h"
 #include "src/report/report_format.h"
 #include "src/report/report_stream.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum {
     SMALL_BUFFER_BYTES = 1024,   /* safe on a signal's stack */

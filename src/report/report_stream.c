@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum { NOT_KEPT, KEEPING, KEPT };
 

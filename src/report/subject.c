@@ -6,7 +6,7 @@
 #include "src/report/roots.h"
 #include "src/secret/secret_area.h"
 #include "src/secret/secret_block.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 heap_roots own_roots = {
     .shape = ROOTS_SHAPE,

@@ -13,7 +13,7 @@
 #include "arenas/pages/page_heap.h"
 #include "src/options/settings.h"
 #include "src/secret/secret_area.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum { LINE_BYTES = 256 }; /* holds the longest, which is then one write */
 

@@ -9,7 +9,7 @@
 #include "arenas/base/ledger.h"
 #include "arenas/base/locking.h"
 #include "arenas/base/system.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum {
     CALL_MEMFD_SECRET = 447,      /* on every architecture; older headers lack it */

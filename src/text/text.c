@@ -6,7 +6,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 /* A signal set as the kernel takes it. */
 typedef uint64_t signal_set;

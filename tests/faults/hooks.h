@@ -2,7 +2,7 @@
 #pragma once
 
 #include "arenas/base/atomics.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 /* Sees each system call, raw or through the C library, with its first three arguments. Returns 0 to
  * let it go ahead, or the errno value with which it is to fail. */

@@ -3,8 +3,8 @@
 
 #include "arenas/base/clock.h"
 #include "tests/support/cmocka.h"
-#include "topology/syscall.h"
-#include "topology/vdso.h"
+#include "topology/base/syscall.h"
+#include "topology/kernel/vdso.h"
 
 enum { HOUR_MS = 3600000, LOST_MS = 100 }; /* a step may cost the clock so much */
 

@@ -9,7 +9,7 @@
 #include "tests/interleavings/holdings.h"
 #include "tests/interleavings/rewind.h"
 #include "tests/interleavings/scheduler.h"
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum {
     MOST_MAPPINGS = 512,

@@ -14,7 +14,7 @@ nodalloc_test_program(numa_subject ../view/subject.c LIBRARIES nodalloc)
 include(../limits/support.cmake)
 nodalloc_test_program(numa_footprint footprint.c LIBRARIES limits_support nodalloc)
 
-file(GLOB topology_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/topology/*.c)
+file(GLOB topology_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/topology/*/*.c)
 nodalloc_test_program(numa_system_calls ../topology/system_calls.c ${topology_sources}
     LIBRARIES nodalloc_internals)
 target_link_options(numa_system_calls PRIVATE LINKER:--wrap=vdso_find)

@@ -5,7 +5,7 @@
 #include <stdint.h>
 #include <sys/mman.h>
 
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 enum { MS_PER_READING = 3 };
 

@@ -30,7 +30,7 @@ EXCEPTIONS = {
         pthread_atfork __register_atfork""",
     "src/secret/secret_heap.c": "pthread_atfork __register_atfork",
     # Start-up may load hwloc, and lends it some thread keys.
-    "topology/private_library.c": """
+    "topology/discovery/private_library.c": """
         dlclose dlerror dlinfo dlsym pthread_key_create pthread_key_delete pthread_setspecific""",
     # Start-up, when the user asks for a background thread.
     "src/heap/background.c": """

@@ -1,4 +1,4 @@
-file(GLOB topology_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/topology/*.c)
+file(GLOB topology_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/topology/*/*.c)
 add_library(topology_under_test STATIC ${topology_sources})
 target_link_libraries(topology_under_test PRIVATE nodalloc_internals)
 

@@ -6,10 +6,10 @@
 #include "tests/support/cmocka.h"
 #include "tests/support/support.h"
 #include "tests/topology/sketch.h"
-#include "topology/hwloc_reader.h"
-#include "topology/id_set.h"
-#include "topology/machine.h"
-#include "topology/sysfs.h"
+#include "topology/base/id_set.h"
+#include "topology/base/machine.h"
+#include "topology/discovery/hwloc_reader.h"
+#include "topology/kernel/sysfs.h"
 
 #define FOUR_PACKAGES "HWLOC_SYNTHETIC=pack:4 [numa] l3:2 core:2 pu:2"
 

@@ -1,6 +1,6 @@
 #include "tests/support/cmocka.h"
 #include "tests/support/support.h"
-#include "topology/id_set.h"
+#include "topology/base/id_set.h"
 
 static void a_kernel_list_is_parsed(void **state)
 {

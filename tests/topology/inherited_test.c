@@ -4,8 +4,8 @@
 
 #include "tests/support/cmocka.h"
 #include "tests/support/support.h"
-#include "topology/inherited.h"
-#include "topology/kernel_file.h"
+#include "topology/kernel/inherited.h"
+#include "topology/kernel/kernel_file.h"
 
 enum { PATH_SIZE = 32 };
 

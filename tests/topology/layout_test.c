@@ -1,8 +1,8 @@
 #include "tests/support/cmocka.h"
 #include "tests/support/support.h"
 #include "tests/topology/sketch.h"
-#include "topology/id_set.h"
-#include "topology/layout.h"
+#include "topology/base/id_set.h"
+#include "topology/layout/layout.h"
 
 /* An `l3_width` of 0 leaves the caches unknown. */
 static machine *regular(uint32_t nodes, uint32_t cpus_per_node, uint32_t l3_width)

@@ -3,7 +3,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-#include "topology/hwloc_library.h"
+#include "topology/discovery/hwloc_library.h"
 
 enum { KEYS = 3, VERSION_3 = 0x30000 };
 

@@ -1,5 +1,5 @@
 /* Reading a process's limits from made-up /proc and /sys trees. */
-#include "topology/resources.h"
+#include "topology/kernel/resources.h"
 
 #include <ftw.h>
 #include <limits.h>

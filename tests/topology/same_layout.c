@@ -4,9 +4,9 @@
 
 #include "tests/support/program.h"
 #include "tests/topology/sketch.h"
-#include "topology/hwloc_reader.h"
-#include "topology/layout.h"
-#include "topology/sysfs.h"
+#include "topology/discovery/hwloc_reader.h"
+#include "topology/kernel/sysfs.h"
+#include "topology/layout/layout.h"
 
 static const char *root;
 

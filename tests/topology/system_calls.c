@@ -6,7 +6,7 @@
 
 #include "tests/support/program.h"
 #include "tests/topology/allow_only.h"
-#include "topology/machine.h"
+#include "topology/base/machine.h"
 
 static bool without_vdso;
 

@@ -4,7 +4,7 @@ include(CheckIPOSupported)
 
 file(GLOB NODALLOC_SOURCES CONFIGURE_DEPENDS
     ${PROJECT_SOURCE_DIR}/src/*/*.c ${PROJECT_SOURCE_DIR}/arenas/*/*.c
-    ${PROJECT_SOURCE_DIR}/topology/*.c)
+    ${PROJECT_SOURCE_DIR}/topology/*/*.c)
 
 # Only the shared libraries stand between a program and dlopen. dlopen.c says why it needs its flags.
 set(plugin_sources dlopen.c redirect.c)

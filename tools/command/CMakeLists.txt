@@ -1,7 +1,7 @@
 # The command shares the option table and the topology with the library, but does not link it: it
 # has to measure other allocators too.
 file(GLOB sources CONFIGURE_DEPENDS *.c compare/*.c process/*.c
-    ${PROJECT_SOURCE_DIR}/src/options/options*.c ${PROJECT_SOURCE_DIR}/topology/*.c)
+    ${PROJECT_SOURCE_DIR}/src/options/options*.c ${PROJECT_SOURCE_DIR}/topology/*/*.c)
 list(FILTER sources EXCLUDE REGEX "/(probe|hwloc_library|private_library)\\.c$")
 add_executable(nodalloc-command ${sources}
     ${PROJECT_SOURCE_DIR}/src/text/json.c ${PROJECT_SOURCE_DIR}/src/text/text.c)

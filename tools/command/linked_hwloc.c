@@ -1,7 +1,7 @@
-/* In place of topology/hwloc_library.c. No program shares this process, so hwloc is just linked. */
+/* In place of hwloc_library.c. No program shares this process, so hwloc is just linked. */
 #include <unistd.h>
 
-#include "topology/hwloc_library.h"
+#include "topology/discovery/hwloc_library.h"
 
 static char **own_environment;
 

@@ -2,7 +2,7 @@
  * this machine, and hwloc has told it for any other. Nodes go by their index in the machine. */
 #pragma once
 
-#include "topology/machine.h"
+#include "topology/base/machine.h"
 
 typedef struct {
     uint64_t total; /* bytes; 0 if the node has no memory, or nothing tells */

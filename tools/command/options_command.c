@@ -5,7 +5,7 @@
 
 #include "src/text/json.h"
 #include "tools/command/commands.h"
-#include "topology/resources.h"
+#include "topology/kernel/resources.h"
 
 enum { BUFFER_BYTES = 16 << 10, INDENT = 4 };
 

@@ -8,8 +8,8 @@
 #include "src/text/json.h"
 #include "tools/command/commands.h"
 #include "tools/command/node_facts.h"
-#include "topology/id_set.h"
-#include "topology/machine.h"
+#include "topology/base/id_set.h"
+#include "topology/base/machine.h"
 
 enum {
     CPU_LIST_BYTES = ID_LIMIT * sizeof "8191",

@@ -8,7 +8,7 @@
 #include "src/report/walk.h"
 #include "tools/command/process/copies.h"
 #include "tools/command/process/watchdog.h"
-#include "topology/id_set.h"
+#include "topology/base/id_set.h"
 
 enum {
     ATTEMPTS = 4,

@@ -2,9 +2,9 @@
 
 #include <errno.h>
 
-#include "topology/discovery.h"
-#include "topology/layout.h"
-#include "topology/placement.h"
+#include "topology/discovery/discovery.h"
+#include "topology/layout/layout.h"
+#include "topology/placement/placement.h"
 
 enum { FINDINGS_SIZE = 512 }; /* one line from each step of start-up */
 

@@ -1,11 +1,11 @@
-#include "topology/resources.h"
+#include "topology/kernel/resources.h"
 
 #include <limits.h>
 #include <string.h>
 
-#include "topology/id_set.h"
-#include "topology/kernel_file.h"
-#include "topology/phrase.h"
+#include "topology/base/id_set.h"
+#include "topology/base/phrase.h"
+#include "topology/kernel/kernel_file.h"
 
 #define HUGE_FOLDER "/sys/kernel/mm/transparent_hugepage/"
 #define GROUP_FOLDER "/sys/fs/cgroup"

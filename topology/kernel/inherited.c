@@ -1,9 +1,9 @@
-#include "topology/inherited.h"
+#include "topology/kernel/inherited.h"
 
 #include <string.h>
 
-#include "topology/kernel_file.h"
-#include "topology/phrase.h"
+#include "topology/base/phrase.h"
+#include "topology/kernel/kernel_file.h"
 #include "topology/topology.h"
 
 enum {

@@ -1,8 +1,8 @@
-#include "topology/sysfs.h"
+#include "topology/kernel/sysfs.h"
 
-#include "topology/inherited.h"
-#include "topology/kernel_file.h"
-#include "topology/phrase.h"
+#include "topology/base/phrase.h"
+#include "topology/kernel/inherited.h"
+#include "topology/kernel/kernel_file.h"
 
 #define NODE_FOLDER "/sys/devices/system/node/"
 #define CPU_FOLDER "/sys/devices/system/cpu/"

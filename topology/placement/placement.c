@@ -1,10 +1,10 @@
-#include "topology/placement.h"
+#include "topology/placement/placement.h"
 
 #include <errno.h>
 #include <linux/mempolicy.h>
 
-#include "topology/machine.h"
-#include "topology/table.h"
+#include "topology/base/machine.h"
+#include "topology/base/table.h"
 
 enum { ADVICE_POPULATE_WRITE = 23, ADVICE_DONTNEED_LOCKED = 24 }; /* of Linux 5.18 */
 

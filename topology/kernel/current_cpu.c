@@ -1,8 +1,8 @@
-#include "topology/current_cpu.h"
+#include "topology/kernel/current_cpu.h"
 
-#include "topology/machine.h"
-#include "topology/syscall.h"
-#include "topology/vdso.h"
+#include "topology/base/machine.h"
+#include "topology/base/syscall.h"
+#include "topology/kernel/vdso.h"
 
 /* glibc registers an rseq area for every thread since 2.35. Before that these are null. */
 extern const ptrdiff_t rseq_offset __asm__("__rseq_offset")

@@ -1,7 +1,7 @@
 /* The machine as hwloc sees it. hwloc is loaded for the call, and unloaded again. */
 #pragma once
 
-#include "topology/machine.h"
+#include "topology/base/machine.h"
 
 typedef enum {
     LAYOUT_NONE,

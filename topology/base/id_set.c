@@ -1,6 +1,6 @@
-#include "topology/id_set.h"
+#include "topology/base/id_set.h"
 
-#include "topology/phrase.h"
+#include "topology/base/phrase.h"
 
 uint32_t id_set_count(const id_set *self)
 {

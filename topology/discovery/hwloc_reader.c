@@ -1,11 +1,11 @@
-#include "topology/hwloc_reader.h"
+#include "topology/discovery/hwloc_reader.h"
 
 #include <string.h>
 
-#include "topology/hwloc_library.h"
-#include "topology/id_set.h"
-#include "topology/phrase.h"
-#include "topology/sysfs.h"
+#include "topology/base/id_set.h"
+#include "topology/base/phrase.h"
+#include "topology/discovery/hwloc_library.h"
+#include "topology/kernel/sysfs.h"
 
 static bool starts_with(const char *text, const char *prefix)
 {

@@ -5,8 +5,8 @@
  * balancing on, which passes over any range that has a policy. */
 #pragma once
 
-#include "topology/inherited.h"
-#include "topology/phrase.h"
+#include "topology/base/phrase.h"
+#include "topology/kernel/inherited.h"
 #include "topology/topology.h"
 
 /* Sets the two policies of a topology that is otherwise complete. No thread may call

@@ -3,7 +3,7 @@
  * would tell. What /proc does not say is left empty or false. */
 #pragma once
 
-#include "topology/id_set.h"
+#include "topology/base/id_set.h"
 
 typedef struct {
     bool unfiltered;    /* it is certain that no seccomp filter applies */

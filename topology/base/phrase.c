@@ -1,4 +1,4 @@
-#include "topology/phrase.h"
+#include "topology/base/phrase.h"
 
 phrase phrase_in(char *buffer, size_t size)
 {

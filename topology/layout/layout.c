@@ -1,7 +1,7 @@
-#include "topology/layout.h"
+#include "topology/layout/layout.h"
 
-#include "topology/id_set.h"
-#include "topology/table.h"
+#include "topology/base/id_set.h"
+#include "topology/base/table.h"
 
 /* The tables of a topology while they may still be written. */
 typedef struct {

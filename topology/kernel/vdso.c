@@ -1,4 +1,4 @@
-#include "topology/vdso.h"
+#include "topology/kernel/vdso.h"
 
 #include <elf.h>
 #include <errno.h>

@@ -4,8 +4,8 @@
  * some 25 for each CPU. So only what the layout uses is read: no sizes, and few distances. */
 #pragma once
 
-#include "topology/id_set.h"
-#include "topology/machine.h"
+#include "topology/base/id_set.h"
+#include "topology/base/machine.h"
 
 /* The online nodes. False where /sys cannot be read, or the kernel has no NUMA support. */
 bool sysfs_read_nodes(id_set *nodes);

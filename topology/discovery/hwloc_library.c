@@ -1,6 +1,6 @@
-#include "topology/hwloc_library.h"
+#include "topology/discovery/hwloc_library.h"
 
-#include "topology/private_library.h"
+#include "topology/discovery/private_library.h"
 
 #if defined(HAVE_HWLOC)
 

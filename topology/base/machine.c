@@ -1,7 +1,7 @@
-#include "topology/machine.h"
+#include "topology/base/machine.h"
 
-#include "topology/id_set.h"
-#include "topology/table.h"
+#include "topology/base/id_set.h"
+#include "topology/base/table.h"
 
 static size_t machine_size(size_t node_count, size_t cpu_limit)
 {

@@ -1,9 +1,9 @@
 /* Chooses the cheapest source that can tell what a request needs to know of the machine. */
 #pragma once
 
-#include "topology/inherited.h"
-#include "topology/machine.h"
-#include "topology/phrase.h"
+#include "topology/base/machine.h"
+#include "topology/base/phrase.h"
+#include "topology/kernel/inherited.h"
 
 /* At least one node of the result is usable. NULL if there is no memory. `inherited` gets what was
  * read on the way, which on one node may be nothing. */

@@ -1,8 +1,8 @@
-#include "topology/discovery.h"
+#include "topology/discovery/discovery.h"
 
-#include "topology/current_cpu.h"
-#include "topology/hwloc_reader.h"
-#include "topology/sysfs.h"
+#include "topology/discovery/hwloc_reader.h"
+#include "topology/kernel/current_cpu.h"
+#include "topology/kernel/sysfs.h"
 
 static void apply_cpuset(machine *self, const id_set *allowed)
 {

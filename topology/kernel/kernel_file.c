@@ -1,9 +1,9 @@
-#include "topology/kernel_file.h"
+#include "topology/kernel/kernel_file.h"
 
 #include <fcntl.h>
 #include <string.h>
 
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 static long open_file(const char *path)
 {

@@ -4,7 +4,7 @@
 #include <stddef.h>
 #include <sys/mman.h>
 
-#include "topology/syscall.h"
+#include "topology/base/syscall.h"
 
 static inline void *table_map(size_t size)
 {

@@ -1,4 +1,4 @@
-#include "topology/private_library.h"
+#include "topology/discovery/private_library.h"
 
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
