@@ -21,22 +21,66 @@ typedef enum {
     NUMA_OFF
 } numa_mode;
 
-typedef enum { PLACE_NONE, PLACE_PREFER, PLACE_BIND, PLACE_INTERLEAVE } placement_policy;
+/* One of the first four. It goes by the nodes that NUMA lists, unless a flag is added. */
+typedef enum {
+    PLACE_NONE,
+    PLACE_PREFER,
+    PLACE_BIND,
+    PLACE_INTERLEAVE,
+    PLACE_LARGE = 4,    /* by those that NUMA_LARGE lists */
+    PLACE_ONE_NODE = 8, /* by no list: the program has named a node */
+} placement_policy;
+
+static inline placement_policy placement_kind(placement_policy self)
+{
+    return (placement_policy)(self % PLACE_LARGE);
+}
 
 enum {
     NO_NODE = -1,
     MAX_NODES = 1024,  /* the most that Linux can be built for */
     MAX_ARENAS = 8192, /* one for each CPU that Linux can be built for */
     NO_ARENA_YET = UINT16_MAX,
+    TOPOLOGY_COMPLAINTS_BYTES = 512, /* two lines, whose lists of nodes are cut to fit */
 };
 
+/* What hwloc found, for a whole tree of processes. discovery/handover.h has its format. */
+#define HANDOVER_VARIABLE "NODALLOC_TOPOLOGY"
+
 typedef struct machine machine;
+
+typedef struct {
+    uint64_t words[MAX_NODES / 64]; /* by the kernel's ids, and laid out as its masks are */
+} node_mask;
+
+static inline bool node_mask_has(const node_mask *self, int node)
+{
+    return (self->words[node / 64] >> (node % 64) & 1) != 0;
+}
+
+static inline void node_mask_add(node_mask *self, int node)
+{
+    self->words[node / 64] |= UINT64_C(1) << (node % 64);
+}
+
+/* Nodes as numactl spells them. "all" is an empty list, inverted. */
+typedef struct {
+    bool given;
+    bool inverted; /* "!" */
+    bool relative; /* "+": the numbers count the nodes of the cpuset */
+    node_mask numbers;
+} node_list;
 
 typedef struct {
     arena_unit unit;
     uint32_t count; /* for ARENAS_COUNT: 1 to MAX_ARENAS */
     numa_mode numa;
-    char *const *environment; /* where the HWLOC_ variables are looked up; may be NULL */
+    node_list nodes;
+    bool has_large; /* large blocks have a mode of their own */
+    numa_mode large;
+    node_list large_nodes;
+    bool asks_hwloc;          /* even where /sys would do, unless its answer was handed over */
+    char *const *environment; /* for HANDOVER_VARIABLE and hwloc's own; may be NULL */
 } topology_request;
 
 typedef struct {
@@ -46,6 +90,7 @@ typedef struct {
     /* The arenas that serve its CPUs: its own, or those of the nearest node that has some. */
     uint16_t first_arena;
     uint16_t arena_count;
+    uint16_t large_home; /* the index of the nearest node that takes large blocks */
 } topology_node;
 
 typedef struct {
@@ -53,13 +98,17 @@ typedef struct {
     const topology_node *nodes;
     uint32_t arena_count;          /* at least 1; the arenas of one node are adjacent */
     const int32_t *arena_node;     /* an index into nodes, or NO_NODE where it spans several */
+    const uint16_t *arena_l3;      /* equal for arenas under one L3 cache; 0 if unknown */
     uint32_t cpu_limit;            /* one more than the highest CPU number that may ever run */
     _Atomic uint16_t *cpu_arena;   /* read it with topology_arena_of_cpu */
     uint32_t cpu_count;            /* CPUs online at start-up */
     placement_policy policy;       /* for the pages of the arenas above */
     placement_policy asked_policy; /* for pages that the program asks for on a named node */
-    const char *findings;          /* what was found, chosen and lost, as whole lines */
-    const machine *machine;        /* what the layout was computed from */
+    placement_policy large_policy; /* with PLACE_LARGE, or PLACE_NONE if they go as the others do */
+    node_list listed, large_listed; /* as in the request */
+    const char *findings;           /* what was found, chosen and lost, as whole lines */
+    const char *complaints;         /* a line for each list that names nodes in vain */
+    const machine *machine;         /* what the layout was computed from */
 } topology;
 
 /* Never fails and prints nothing: at worst the result is one node with one arena. It may load
@@ -84,9 +133,9 @@ size_t topology_format_cpus(const topology *self, uint32_t arena, char *buffer, 
  * and a single load where rseq is registered. */
 uint32_t current_cpu(void);
 
-/* Sets the policy of a new mapping, which holds no data yet. `node` is the kernel's id;
- * PLACE_INTERLEAVE ignores it and uses every node that the cpuset allows. Keeps errno, takes no
- * lock and allocates nothing. After a refusal the pages go by first touch. */
+/* Sets the policy of a new mapping, which holds no data yet. `node` is the kernel's id of the
+ * node to try first, or NO_NODE. PLACE_INTERLEAVE ignores it. Keeps errno, takes no lock and
+ * allocates nothing. After a refusal the pages go by first touch. */
 bool placement_apply(void *start, size_t size, placement_policy policy, int node);
 
 /* Whether pages can be asked for on this entry of `nodes`, in the cpuset as it is now. It may call

@@ -45,6 +45,16 @@ static uint32_t learn_resources(uint32_t machine_cpus)
     return found.cpu_count;
 }
 
+static void write_complaints(const topology *layout)
+{
+    if (layout->complaints[0] == '\0')
+        return;
+    char buffer[TOPOLOGY_COMPLAINTS_BYTES];
+    text out = text_to_fd(STDERR_FILENO, buffer, sizeof buffer);
+    text_put(&out, layout->complaints);
+    text_flush(&out);
+}
+
 /* The earliest priority that a program may use, for the sake of static links. */
 __attribute__((constructor(101))) static void start(int argc, char **argv, char **envp)
 {
@@ -55,6 +65,7 @@ __attribute__((constructor(101))) static void start(int argc, char **argv, char 
     clock_start();
     topology_request request = options_topology_request(settings_read(environment), environment);
     const topology *layout = topology_start(&request);
+    write_complaints(layout);
     settings_apply(learn_resources(layout->cpu_count));
     glibc_settings_read(environment);
     relaxed_store(&checking, setting(OPTION_CHECK) != 0);

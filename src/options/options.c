@@ -30,7 +30,7 @@ static variable split_entry(const char *entry)
     if (starts_with(entry, BYTE_ORDER_MARK))
         entry += strlen(BYTE_ORDER_MARK);
     const char *equals = starts_with(entry, OPTION_PREFIX) ? strchr(entry, '=') : NULL;
-    if (equals == NULL)
+    if (equals == NULL || starts_with(entry, HANDOVER_VARIABLE "="))
         return (variable){.id = OPTION_COUNT};
 
     variable found = {.name = entry, .length = (size_t)(equals - entry), .value = equals + 1};
@@ -113,6 +113,7 @@ unsigned options_read_to(option_values *self, char *const *environment, text *co
         status[id] = option_parse(id, values[id] != NULL ? values[id] : "", &self->value[id]);
         self->given[id] = status[id] == VALUE_GOOD;
     }
+    option_parse_nodes(self->given[OPTION_NUMA] ? values[OPTION_NUMA] : "", &self->numa_nodes);
     self->stats_file[0] = '\0';
     if (self->given[OPTION_STATS_FILE])
         take_path(self, self->stats_file, values[OPTION_STATS_FILE], OPTION_STATS, STATS_TEXT);

@@ -12,7 +12,7 @@
 /* Every value but a path is one number. Switches are 0 or 1, and sizes are bytes. */
 typedef enum {
     OPTION_ARENAS,            /* read it with options_topology_request */
-    OPTION_NUMA,              /* a numa_mode */
+    OPTION_NUMA,              /* a numa_mode; see also option_nodes */
     OPTION_CACHE_MAX,         /* size */
     OPTION_CACHE_TOTAL,       /* size */
     OPTION_CACHE_ADAPTIVE,    /* switch */
@@ -36,6 +36,7 @@ typedef enum { STATS_OFF, STATS_TEXT, STATS_JSON } stats_format;
 typedef struct {
     uint64_t value[OPTION_COUNT];
     bool given[OPTION_COUNT]; /* the user set it, to something valid */
+    node_list numa_nodes;
     char stats_file[PATH_MAX];
     char profile_file[PATH_MAX]; /* untouched unless it is given, which spares start-up a page */
 } option_values;
@@ -46,6 +47,18 @@ static inline const char *option_path(const option_values *self, option_id id)
     if (!self->given[id])
         return "";
     return id == OPTION_STATS_FILE ? self->stats_file : self->profile_file;
+}
+
+/* What follows the option's mode. NULL for an option that takes no list of nodes. */
+static inline const node_list *option_nodes(const option_values *self, option_id id)
+{
+    return id == OPTION_NUMA ? &self->numa_nodes : NULL;
+}
+
+/* The same, of a process that has started with this layout. */
+static inline const node_list *nodes_listed(const topology *layout, option_id id)
+{
+    return layout != NULL && id == OPTION_NUMA ? &layout->listed : NULL;
 }
 
 /* PROFILE=on: a holder of 100 MiB then has 200 samples. It is TCMalloc's and jemalloc's too. */
@@ -70,6 +83,7 @@ typedef struct {
     uint64_t default_value;
     uint64_t baseline_value; /* what the baseline does, where it does not obey */
     option_kind kind;        /* what it takes besides its words */
+    bool takes_nodes;        /* after a mode that sets a policy */
     bool baseline_obeys;
     bool changeable; /* after start-up */
 } option;
@@ -132,6 +146,17 @@ void option_write_default(text *out, option_id id);
 
 /* Writes `"VALUE" is not valid: expected ...`, without ending the line. */
 void option_write_refusal(text *out, option_id id, const char *value);
+
+/* Lists of nodes: options_nodes.c */
+
+/* How much of a trimmed value comes before its list, or all of it. */
+size_t option_length_of_mode(const char *value, size_t length);
+
+/* Reads the list of a value such as interleave:0,2-3, if it has one. False if it is malformed. */
+bool option_parse_nodes(const char *value, node_list *list);
+
+/* Writes what follows the mode, such as ":0,2-3". Nothing for NULL, or if no list was given. */
+void option_write_nodes(text *out, const node_list *list);
 
 /* Where values come from: options.c */
 

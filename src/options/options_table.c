@@ -78,10 +78,12 @@ const option option_table[OPTION_COUNT] = {
     [OPTION_NUMA] =
         {
             .name = "numa",
-            .accepts = "auto, prefer, bind, interleave, first-touch or off",
+            .accepts = "auto, prefer, bind, interleave, first-touch, off, or prefer, bind or "
+                       "interleave with nodes, as in interleave:0,2-3",
             .meaning = "Where pages go. With auto, a policy that the process inherited always "
                        "wins. Off also skips the discovery of nodes.",
             .words = numa_words,
+            .takes_nodes = true,
             .default_value = NUMA_AUTO,
             .baseline_value = NUMA_OFF,
         },
@@ -277,6 +279,7 @@ topology_request options_topology_request(const option_values *self, char *const
         .unit = counted ? ARENAS_COUNT : (arena_unit)(arenas - ARENAS_PER(0)),
         .count = counted ? (uint32_t)arenas : 0,
         .numa = (numa_mode)self->value[OPTION_NUMA],
+        .nodes = self->numa_nodes,
         .environment = environment,
     };
 }

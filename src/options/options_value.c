@@ -283,6 +283,14 @@ value_status option_parse_running(option_id id, const char *value, uint64_t *par
         return VALUE_GOOD;
     }
 
+    span mode = {bare.start, bare.start + option_length_of_mode(bare.start, span_length(bare))};
+    if (entry->takes_nodes && mode.end != bare.end) {
+        node_list nodes;
+        bare = trim_spaces(mode);
+        if (!is_among(bare, "prefer bind interleave") || !option_parse_nodes(value, &nodes))
+            return VALUE_BAD;
+    }
+
     /* Numbers come first: where a count is accepted, "1" is not "on". */
     if (entry->kind != TAKES_WORDS && parse_number(entry, bare, 1, parsed))
         return VALUE_GOOD;

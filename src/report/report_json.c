@@ -116,6 +116,7 @@ static void write_options(json_writer *json, char *scratch, size_t scratch_size)
     for (option_id id = 0; id < OPTION_COUNT; id++) {
         text value = text_to_buffer(scratch, scratch_size);
         option_write_value(&value, id, setting(id));
+        option_write_nodes(&value, nodes_listed(subject_layout(), id));
         json_string(json, option_table[id].name,
                     option_table[id].kind == TAKES_PATH ? setting_path(id) : text_string(&value));
     }

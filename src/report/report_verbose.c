@@ -37,7 +37,7 @@ static void write_arena(text *out, const topology *found, uint32_t index)
     text_put(out, length < sizeof cpus ? "\n" : "...\n");
 }
 
-static void write_option(text *out, option_id id)
+static void write_option(text *out, const topology *found, option_id id)
 {
     const char *file = option_table[id].kind == TAKES_PATH ? setting_path(id) : "";
     text_put(out, LEAD);
@@ -47,6 +47,7 @@ static void write_option(text *out, option_id id)
         text_quoted(out, file, strlen(file), PATH_MAX);
     else
         option_write_value(out, id, setting(id));
+    option_write_nodes(out, nodes_listed(found, id));
     text_char(out, '\n');
 }
 
@@ -58,5 +59,5 @@ void report_verbose(text *out, const topology *found)
     for (uint32_t index = 0; index < found->arena_count; index++)
         write_arena(out, found, index);
     for (option_id id = 0; id < OPTION_COUNT; id++)
-        write_option(out, id);
+        write_option(out, found, id);
 }

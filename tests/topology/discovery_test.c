@@ -16,7 +16,8 @@
 static const topology *start(const char *setting, arena_unit unit, uint32_t count, numa_mode numa)
 {
     char *environment[] = {(char *)setting, NULL};
-    return topology_start(&(topology_request){unit, count, numa, environment});
+    return topology_start(&(topology_request){
+        .unit = unit, .count = count, .numa = numa, .environment = environment});
 }
 
 static const topology *by_node(const char *setting)

@@ -38,7 +38,8 @@ static void require_survival(arena_unit unit, numa_mode numa, unsigned extra, bo
                                   SYS_prctl,  SYS_write, SYS_exit_group, extra};
         REQUIRE(has_files || setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0}) == 0);
         allow_only(calls, COUNT_OF(calls));
-        const topology *layout = topology_start(&(topology_request){unit, 2, numa, NULL});
+        const topology *layout =
+            topology_start(&(topology_request){.unit = unit, .count = 2, .numa = numa});
         allow_only(calls + COUNT_OF(calls) - 3, 3);
         use(layout);
         _exit(EXIT_SUCCESS);
@@ -58,14 +59,14 @@ static void *note_cpu(void *cpu)
 
 static void threads_take_arenas_in_turn(void)
 {
-    const topology *layout = topology_start(&(topology_request){ARENAS_AUTO, 0, NUMA_AUTO, NULL});
+    const topology *layout = topology_start(&(topology_request){0});
     REQUIRE(strstr(layout->findings, "threads take arenas in turn") != NULL);
     REQUIRE(layout->node_count == 1 || layout->arena_node[0] == NO_NODE);
     for (uint32_t turn = 0, cpu = 0; turn < 2 * layout->cpu_count; turn++) {
         join_thread(start_thread(note_cpu, &cpu));
         REQUIRE(cpu == turn % layout->cpu_count);
     }
-    layout = topology_start(&(topology_request){ARENAS_AUTO, 0, NUMA_FIRST_TOUCH, NULL});
+    layout = topology_start(&(topology_request){.numa = NUMA_FIRST_TOUCH});
     REQUIRE(strstr(layout->findings, "in turn") == NULL);
 }
 

@@ -36,6 +36,7 @@ enum {
     FLAG_JSON,
     FLAG_CSV,
     FLAG_PROMETHEUS,
+    FLAG_ENV,
     FLAG_WAIT,
     FLAG_OUTPUT,
     FLAG_BASE,
@@ -70,6 +71,7 @@ static const struct {
      1U << COMPARE | 1U << TOPOLOGY | 1U << OPTIONS | 1U << STATS},
     {{"csv", no_argument, NULL, FLAG_CSV}, 1U << COMPARE},
     {{"prometheus", no_argument, NULL, FLAG_PROMETHEUS}, 1U << STATS},
+    {{"env", no_argument, NULL, FLAG_ENV}, 1U << TOPOLOGY},
     {{"wait", required_argument, NULL, FLAG_WAIT}, 1U << SET | 1U << PURGE},
     {{"output", required_argument, NULL, FLAG_OUTPUT}, 1U << PROFILE},
     {{"base", required_argument, NULL, FLAG_BASE}, 1U << PROFILE},
@@ -198,7 +200,9 @@ static void set_once(const char **field, const char *flag, const char *value)
 static void set_format(arguments *self, output_format format)
 {
     if (self->format != FORMAT_TEXT && self->format != format)
-        usage_error("give either --json or %s", self->action == STATS ? "--prometheus" : "--csv");
+        usage_error("give either --json or %s", self->action == STATS      ? "--prometheus"
+                                                : self->action == TOPOLOGY ? "--env"
+                                                                           : "--csv");
     self->format = format;
 }
 
@@ -267,6 +271,9 @@ static void take_flag(arguments *self, int flag, const char *value)
         break;
     case FLAG_PROMETHEUS:
         set_format(self, FORMAT_PROMETHEUS);
+        break;
+    case FLAG_ENV:
+        set_format(self, FORMAT_VARIABLE);
         break;
     case FLAG_WAIT:
         self->wait_ms = parse_wait(value);

@@ -29,7 +29,13 @@ static inline bool subcommand_is_about_process(subcommand action)
     return action >= STATS;
 }
 
-typedef enum { FORMAT_TEXT, FORMAT_JSON, FORMAT_CSV, FORMAT_PROMETHEUS } output_format;
+typedef enum {
+    FORMAT_TEXT,
+    FORMAT_JSON,
+    FORMAT_CSV,
+    FORMAT_PROMETHEUS,
+    FORMAT_VARIABLE
+} output_format;
 
 typedef struct {
     subcommand action;

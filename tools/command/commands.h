@@ -23,3 +23,6 @@ int options_command(bool json);
 /* Shows the machine, and the arenas that `options` would give. JSON is written with
  * src/text/json.h. */
 int topology_command(const option_values *options, bool json);
+
+/* Prints the variable in which `nodalloc run` hands the machine to a program. */
+int topology_variable_command(void);

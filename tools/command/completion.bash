@@ -30,7 +30,7 @@ _nodalloc_value() {
         values=$(sed '1,/^--show-output/d; s/^--\([a-z-]*\).*/\1=/; y/-/_/' <<<"$1")
         _nodalloc_offer -W "$values" -- "$3"
         ;;
-    --baseline | --json | --csv | --prometheus | --allocated | --show-output | --lower-is-better) return 1 ;;
+    --baseline | --env | --json | --csv | --prometheus | --allocated | --show-output | --lower-is-better) return 1 ;;
     --load | --ready | --metric | --idle | --timeout | --wait) ;;
     --*)
         values=$(sed -n "s/^$2  *//p" <<<"$1" | tr -s '[]| ' '\n' | grep -x '[a-z0-9-]*')

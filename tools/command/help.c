@@ -47,11 +47,13 @@ static const struct {
         },
     [TOPOLOGY] =
         {
-            "topology [--json] [OPTIONS]",
+            "topology [--json | --env] [OPTIONS]",
             "Shows the nodes, their CPUs, memory and distances, and the arenas that the\n"
             "present options give.\n"
             "\n"
-            "  --json               write them as JSON\n",
+            "  --json               write them as JSON\n"
+            "  --env                print the variable in which 'nodalloc run' hands on what\n"
+            "                       hwloc found, for a unit file that preloads the library\n",
             "  nodalloc topology --arenas l3\n",
         },
     [OPTIONS] =
@@ -126,6 +128,8 @@ static const char *values_of(option_id id)
         string_list_add(&values, each->word);
     if (entry->kind != TAKES_WORDS)
         string_list_add(&values, placeholders[entry->kind]);
+    if (entry->takes_nodes)
+        string_list_add(&values, "MODE:NODES");
     return string_list_join(&values, "|");
 }
 

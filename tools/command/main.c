@@ -34,6 +34,8 @@ static int dispatch(int count, char **words)
     case COMPARE:
         return compare_command(&given);
     case TOPOLOGY:
+        if (given.format == FORMAT_VARIABLE)
+            return topology_variable_command();
         return show_topology(given.format == FORMAT_JSON);
     case STATS:
         return stats_command(&given);

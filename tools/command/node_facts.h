@@ -14,3 +14,7 @@ node_memory node_memory_of(const machine *found, uint32_t node);
 
 /* 0 if nothing tells. */
 unsigned node_distance(const machine *found, uint32_t from, uint32_t to);
+
+/* For each node, the kind of its memory as hwloc names it, such as "DRAM", "HBM" or "CXL-DRAM". It
+ * is "unknown" for memory without CPUs that hwloc has no name for, and NULL for no memory. */
+const char **node_kinds(const machine *found);

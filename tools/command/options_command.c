@@ -11,8 +11,9 @@ enum { BUFFER_BYTES = 16 << 10, INDENT = 4 };
 
 static const char *present_value(const option_values *values, option_id id)
 {
-    return option_table[id].kind == TAKES_PATH ? option_path(values, id)
-                                               : value_string(id, values->value[id]);
+    return option_table[id].kind == TAKES_PATH
+               ? option_path(values, id)
+               : value_with_nodes(id, values->value[id], option_nodes(values, id));
 }
 
 /* NULL unless the environment has a bad value for the option. */
@@ -70,7 +71,10 @@ int options_command(bool json)
     option_values values;
     unsigned faults = options_read_to(&values, environ, &complaints);
     topology_request request = options_topology_request(&values, environ);
-    uint32_t cpus = topology_start(&request)->cpu_count;
+    const topology *layout = topology_start(&request);
+    uint32_t cpus = layout->cpu_count;
+    text_put(&complaints, layout->complaints);
+    faults += layout->complaints[0] != '\0';
     options_scale_defaults(&values, resources_read("", cpus, BUDGET_BASE_CPUS).cpu_count);
 
     if (json)

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "tools/command/commands.h"
+#include "tools/command/hwloc_answer.h"
 #include "tools/command/libraries.h"
 #include "tools/command/program.h"
 
@@ -17,6 +18,9 @@ void run_command(const arguments *given)
     program_warn_of_obstacle(program_find(given->command[0]));
 
     string_list assignments = library_preload(library);
+    const char *machine_found = given->baseline ? NULL : hwloc_answer();
+    if (machine_found != NULL)
+        string_list_add(&assignments, machine_found);
     for (size_t i = 0; i < assignments.count; i++)
         if (putenv(assignments.items[i]) != 0)
             err(EXIT_FAILURE, "cannot set the environment");

@@ -1,4 +1,5 @@
 /* `nodalloc topology`: the machine's nodes, and the arenas that the options lay over them. */
+#include <err.h>
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -7,6 +8,7 @@
 
 #include "src/text/json.h"
 #include "tools/command/commands.h"
+#include "tools/command/hwloc_answer.h"
 #include "tools/command/node_facts.h"
 #include "topology/base/id_set.h"
 #include "topology/base/machine.h"
@@ -29,10 +31,7 @@ static const char *const policy_names[] = {[PLACE_NONE] = "none",
 static const char *node_cpus(const machine *found, uint32_t node)
 {
     static char list[CPU_LIST_BYTES];
-    id_set cpus = {0};
-    for (uint32_t cpu = 0; cpu < found->cpu_limit; cpu++)
-        if (found->cpus[cpu].node == (int)node)
-            id_set_add(&cpus, cpu);
+    id_set cpus = machine_cpus_of_node(found, node);
     id_set_format(&cpus, list, sizeof list);
     return list;
 }
@@ -55,7 +54,8 @@ static bool has_distances(const machine *found)
     return node_distance(found, 0, 0) != 0;
 }
 
-static void write_json_node(json_writer *json, const machine *found, uint32_t node)
+static void write_json_node(json_writer *json, const machine *found, uint32_t node,
+                            const char *kind)
 {
     node_memory memory = node_memory_of(found, node);
     json_begin_object(json, NULL);
@@ -69,6 +69,8 @@ static void write_json_node(json_writer *json, const machine *found, uint32_t no
     json_end_array(json);
     if (memory.free_is_known)
         json_unsigned(json, "free", memory.free);
+    if (kind != NULL)
+        json_string(json, "kind", kind);
     json_end_object(json);
 }
 
@@ -79,10 +81,12 @@ static void write_json(text *out, const machine *found, const topology *layout)
     json_unsigned(&json, "format", 1);
     json_bool(&json, "this_system", found->is_this_system);
     json_string(&json, "policy", policy_names[layout->policy]);
+    const char **kinds = node_kinds(found);
     json_begin_array(&json, "nodes");
     for (uint32_t node = 0; node < found->node_count; node++)
-        write_json_node(&json, found, node);
+        write_json_node(&json, found, node, kinds[node]);
     json_end_array(&json);
+    free(kinds);
     json_begin_array(&json, "arenas");
     for (uint32_t arena = 0; arena < layout->arena_count; arena++) {
         json_begin_object(&json, NULL);
@@ -103,10 +107,10 @@ static void write_number(text *out, int64_t number, size_t end)
     text_right(out, text_string(&cell), end);
 }
 
-static void end_row_with_cpus(text *out, const char *cpus)
+static void end_row_with(text *out, const char *words)
 {
     text_put(out, "  ");
-    text_put(out, cpus[0] != '\0' ? cpus : "none");
+    text_put(out, words[0] != '\0' ? words : "none");
     text_char(out, '\n');
 }
 
@@ -124,7 +128,7 @@ static void write_nodes(text *out, const machine *found)
         write_number(out, found->nodes[node].id, ID_END);
         text_right(out, text_string(&cell), MEMORY_END);
         text_right(out, found->nodes[node].usable ? "yes" : "no", USABLE_END);
-        end_row_with_cpus(out, node_cpus(found, node));
+        end_row_with(out, node_cpus(found, node));
     }
 }
 
@@ -141,6 +145,17 @@ static void write_free_memory(text *out, const machine *found)
         text_right(out, text_string(&cell), MEMORY_END);
         text_char(out, '\n');
     }
+}
+
+static void write_kinds(text *out, const machine *found)
+{
+    const char **kinds = node_kinds(found);
+    text_put(out, "\n node  kind of memory\n");
+    for (uint32_t node = 0; node < found->node_count; node++) {
+        write_number(out, found->nodes[node].id, ID_END);
+        end_row_with(out, kinds[node] != NULL ? kinds[node] : "");
+    }
+    free(kinds);
 }
 
 static void write_distances(text *out, const machine *found)
@@ -171,22 +186,34 @@ static void write_arenas(text *out, const topology *layout)
             text_right(out, "any", ARENA_NODE_END);
         else
             write_number(out, id, ARENA_NODE_END);
-        end_row_with_cpus(out, arena_cpus(layout, arena));
+        end_row_with(out, arena_cpus(layout, arena));
     }
+}
+
+int topology_variable_command(void)
+{
+    unsetenv(HANDOVER_VARIABLE);
+    const char *assignment = hwloc_answer();
+    if (assignment == NULL)
+        errx(EXIT_FAILURE, "cannot describe this machine: 'nodalloc topology' says what is known");
+    puts(assignment);
+    return EXIT_SUCCESS;
 }
 
 int topology_command(const option_values *options, bool json)
 {
     topology_request request = options_topology_request(options, environ);
+    request.asks_hwloc = true; /* as `nodalloc run` does */
     /* With NUMA off the allocator looks for no nodes, but the user still wants to see them. */
     const machine *found = NULL;
     if (request.numa == NUMA_OFF) {
-        topology_request survey = {ARENAS_NODE, 0, NUMA_FIRST_TOUCH, environ};
+        topology_request survey = {.asks_hwloc = true, .environment = environ};
         found = topology_start(&survey)->machine;
     }
     const topology *layout = topology_start(&request);
     if (found == NULL)
         found = layout->machine;
+    fputs(layout->complaints, stderr);
 
     char buffer[OUTPUT_BYTES];
     text out = text_to_fd(STDOUT_FILENO, buffer, sizeof buffer);
@@ -196,6 +223,7 @@ int topology_command(const option_values *options, bool json)
         text_put(&out, layout->findings);
         write_nodes(&out, found);
         write_free_memory(&out, found);
+        write_kinds(&out, found);
         write_distances(&out, found);
         write_arenas(&out, layout);
     }

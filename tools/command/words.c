@@ -121,6 +121,14 @@ char *value_string(option_id id, uint64_t value)
     return out.buffer;
 }
 
+char *value_with_nodes(option_id id, uint64_t value, const node_list *nodes)
+{
+    text out = new_text(PHRASE_BYTES + MAX_NODES * sizeof "1023");
+    option_write_value(&out, id, value);
+    option_write_nodes(&out, nodes);
+    return out.buffer;
+}
+
 char *default_string(option_id id)
 {
     text out = new_text(PHRASE_BYTES);
@@ -137,7 +145,10 @@ char *respelt(option_id id, const char *value)
     }
     uint64_t parsed = 0;
     option_parse(id, value, &parsed);
-    return value_string(id, parsed);
+    node_list nodes = {0};
+    if (option_table[id].takes_nodes)
+        option_parse_nodes(value, &nodes);
+    return value_with_nodes(id, parsed, &nodes);
 }
 
 char *refusal(option_id id, const char *value)

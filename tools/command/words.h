@@ -33,6 +33,7 @@ char *shell_line(char *const *words);
 char *variable_name(option_id id);
 char *flag_name(option_id id);
 char *value_string(option_id id, uint64_t value);
+char *value_with_nodes(option_id id, uint64_t value, const node_list *nodes);
 char *default_string(option_id id);
 
 /* The usual spelling of a value that is valid and not empty. */

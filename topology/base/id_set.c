@@ -1,7 +1,5 @@
 #include "topology/base/id_set.h"
 
-#include "topology/base/phrase.h"
-
 uint32_t id_set_count(const id_set *self)
 {
     uint32_t count = 0;
@@ -35,36 +33,47 @@ static bool add_range(id_set *self, const char **cursor)
     return true;
 }
 
-bool id_set_parse(id_set *self, const char *list)
+bool id_set_read(id_set *self, const char **cursor)
 {
     *self = (id_set){0};
-    while (*list != '\0' && *list != '\n') {
-        if (!add_range(self, &list)) {
-            *self = (id_set){0};
+    while (**cursor >= '0' && **cursor <= '9') {
+        if (!add_range(self, cursor))
             return false;
-        }
-        if (*list == ',')
-            list++;
+        phrase_skip(cursor, ",");
     }
     return true;
+}
+
+bool id_set_parse(id_set *self, const char *list)
+{
+    if (id_set_read(self, &list) && (*list == '\0' || *list == '\n'))
+        return true;
+    *self = (id_set){0};
+    return false;
+}
+
+void id_set_write(const id_set *self, phrase *out)
+{
+    uint32_t limit = id_set_limit(self);
+    const char *separator = "";
+    for (uint32_t id = 0; id < limit; id++) {
+        if (!id_set_has(self, id))
+            continue;
+        phrase_add(out, separator);
+        separator = ",";
+        phrase_add_number(out, id);
+        if (!id_set_has(self, id + 1))
+            continue;
+        while (id_set_has(self, id + 1))
+            id++;
+        phrase_add(out, "-");
+        phrase_add_number(out, id);
+    }
 }
 
 size_t id_set_format(const id_set *self, char *buffer, size_t size)
 {
     phrase out = phrase_in(buffer, size);
-    uint32_t limit = id_set_limit(self);
-    for (uint32_t id = 0; id < limit; id++) {
-        if (!id_set_has(self, id))
-            continue;
-        if (out.length != 0)
-            phrase_add(&out, ",");
-        phrase_add_number(&out, id);
-        if (!id_set_has(self, id + 1))
-            continue;
-        while (id_set_has(self, id + 1))
-            id++;
-        phrase_add(&out, "-");
-        phrase_add_number(&out, id);
-    }
+    id_set_write(self, &out);
     return out.length;
 }

@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "topology/base/phrase.h"
+
 enum { ID_LIMIT = 8192, ID_WORD_BITS = 64 }; /* the most CPUs that Linux can be built for */
 
 typedef struct {
@@ -30,5 +32,9 @@ uint32_t id_set_limit(const id_set *self);
 /* Reads the kernel's notation, such as "0-3,8\n". A malformed list gives false and an empty set. */
 bool id_set_parse(id_set *self, const char *list);
 
+/* Reads that notation where it is a part of a text, and moves the cursor past it. */
+bool id_set_read(id_set *self, const char **cursor);
+
 /* Writes that notation, cut to fit. Returns the length that it needs. */
 size_t id_set_format(const id_set *self, char *buffer, size_t size);
+void id_set_write(const id_set *self, phrase *out);

@@ -1,6 +1,5 @@
 #include "topology/base/machine.h"
 
-#include "topology/base/id_set.h"
 #include "topology/base/table.h"
 
 static size_t machine_size(size_t node_count, size_t cpu_limit)
@@ -26,6 +25,15 @@ machine *machine_create(uint32_t node_count, uint32_t cpu_limit)
     return self;
 }
 
+machine *machine_of_nodes(const id_set *ids, uint32_t cpu_limit)
+{
+    machine *self = machine_create(id_set_count(ids), cpu_limit);
+    for (uint32_t id = 0, node = 0; self != NULL && node < self->node_count; id++)
+        if (id_set_has(ids, id))
+            self->nodes[node++].id = (int)id;
+    return self;
+}
+
 void machine_destroy(machine *self)
 {
     table_unmap(self, machine_size(self->node_count, self->cpu_limit));
@@ -37,6 +45,15 @@ int machine_find_node(const machine *self, int id)
         if (self->nodes[node].id == id)
             return (int)node;
     return NO_NODE;
+}
+
+id_set machine_cpus_of_node(const machine *self, uint32_t node)
+{
+    id_set cpus = {0};
+    for (uint32_t cpu = 0; cpu < self->cpu_limit; cpu++)
+        if (self->cpus[cpu].node == (int)node)
+            id_set_add(&cpus, cpu);
+    return cpus;
 }
 
 uint32_t machine_usable_nodes(const machine *self)

@@ -1,55 +1,19 @@
 #include "topology/discovery/discovery.h"
 
+#include <string.h>
+
+#include "topology/discovery/handover.h"
 #include "topology/discovery/hwloc_reader.h"
 #include "topology/kernel/current_cpu.h"
 #include "topology/kernel/sysfs.h"
 
-static void apply_cpuset(machine *self, const id_set *allowed)
-{
-    for (uint32_t node = 0; node < self->node_count; node++) {
-        machine_node *entry = &self->nodes[node];
-        bool has_memory = entry->usable || entry->memory != 0;
-        entry->usable = id_set_has(allowed, (uint32_t)entry->id);
-        entry->outside_cpuset = has_memory && !entry->usable;
-    }
-}
-
-static void keep_bound_nodes(machine *self, const id_set *bound)
-{
-    bool overlap = false;
-    for (uint32_t node = 0; node < self->node_count; node++)
-        overlap |= self->nodes[node].usable && id_set_has(bound, (uint32_t)self->nodes[node].id);
-    for (uint32_t node = 0; overlap && node < self->node_count; node++) {
-        machine_node *entry = &self->nodes[node];
-        if (!id_set_has(bound, (uint32_t)entry->id))
-            entry->usable = entry->outside_cpuset = false;
-    }
-}
-
-static void settle_usable_nodes(machine *self, numa_mode mode, const inheritance *inherited)
-{
-    if (self->is_this_system) {
-        self->by_first_touch = mode == NUMA_AUTO || mode == NUMA_FIRST_TOUCH;
-        if (id_set_count(&inherited->allowed) != 0)
-            apply_cpuset(self, &inherited->allowed);
-        if (inherited->binds && self->by_first_touch)
-            keep_bound_nodes(self, &inherited->bound);
-    }
-    /* The program runs, so there is memory: the sizes were not told. */
-    if (machine_usable_nodes(self) == 0)
-        for (uint32_t node = 0; node < self->node_count; node++)
-            self->nodes[node].usable = true;
-}
-
-static machine *ignore_nodes(const char *finding, phrase *findings)
+static machine *one_node(void)
 {
     id_set nodes = {0};
     id_set_add(&nodes, 0);
     machine *self = sysfs_read_machine(&nodes);
-    if (self == NULL)
-        return NULL;
-    self->nodes_ignored = true;
-    phrase_add(findings, finding);
+    if (self != NULL)
+        self->nodes_ignored = true;
     return self;
 }
 
@@ -75,28 +39,55 @@ static bool have_same_nodes(const machine *one, const machine *other)
     return same;
 }
 
-/* A file may have been saved on another machine, or before a change of firmware settings. And
- * hwloc gives a node every CPU if it cannot fit the node into its tree. */
-static bool agrees_with_sysfs(const machine *found, const id_set *nodes)
+/* A description may have been made on another machine, or before a change of firmware settings.
+ * And hwloc gives a node every CPU if it cannot fit the node into its tree. If it agrees with /sys,
+ * it takes from there the distances, and which nodes have memory: devices may have come up since.
+ */
+static bool agrees_with_sysfs(machine *found, const id_set *nodes)
 {
     machine *listed = sysfs_read_machine(nodes);
     if (listed == NULL)
         return false;
     bool same = have_same_nodes(found, listed);
+    for (uint32_t node = 0; same && node < found->node_count; node++) {
+        found->nodes[node].usable = listed->nodes[node].usable;
+        if (*machine_distance(listed, node, node) != 0)
+            memcpy(machine_distance(found, node, 0), machine_distance(listed, node, 0),
+                   found->node_count);
+    }
     machine_destroy(listed);
     return same;
 }
 
-/* `listed` holds the nodes of /sys, or is NULL. Returns NULL if /sys is to be read instead. */
+/* In both of these, `listed` holds the nodes of /sys or is NULL, and NULL is returned if the next
+ * source is to be tried. */
+
+static machine *take_handover(const topology_request *request, const id_set *listed,
+                              phrase *findings)
+{
+    const char *description = handover_find(request->environment);
+    if (description == NULL)
+        return NULL;
+    machine *self = handover_read(description, hwloc_layout_stamp(request->environment));
+    if (self != NULL &&
+        (!self->is_this_system || listed == NULL || agrees_with_sysfs(self, listed)))
+        return self;
+    phrase_add(findings, HANDOVER_VARIABLE " does not describe this machine, and has no effect\n");
+    if (self != NULL)
+        machine_destroy(self);
+    return NULL;
+}
+
 static machine *ask_hwloc(const topology_request *request, const id_set *listed, bool unfiltered,
                           phrase *findings)
 {
-    bool with_l3 = request->unit == ARENAS_L3;
+    bool with_l3 = request->unit == ARENAS_L3 || request->asks_hwloc;
     hwloc_layout given = hwloc_layout_given(request->environment);
     /* On this machine hwloc adds only the caches to what /sys has told. It lists folders and calls
      * uname for that, which a filter may forbid. */
     bool needed =
-        given == LAYOUT_CHOSEN || (listed == NULL ? given == LAYOUT_SAVED : with_l3 && unfiltered);
+        given == LAYOUT_CHOSEN ||
+        (listed == NULL ? given == LAYOUT_SAVED : request->asks_hwloc || (with_l3 && unfiltered));
     if (!needed)
         return NULL;
     machine *self = hwloc_read_machine(request->environment, with_l3);
@@ -113,58 +104,71 @@ static machine *ask_hwloc(const topology_request *request, const id_set *listed,
     return self;
 }
 
-static machine *find_nodes(const topology_request *request, inheritance *inherited,
-                           phrase *findings)
+/* Returns the name of the source that told, or NULL if none did. */
+static const char *find_nodes(const topology_request *request, survey *self)
 {
     id_set nodes = {0};
-    bool has_sysfs = sysfs_read_nodes(&nodes);
+    const id_set *listed = sysfs_read_nodes(&nodes) ? &nodes : NULL;
     /* A lone node leaves the operator no choice to make, and /proc is slow to read. */
     if (id_set_count(&nodes) != 1 || request->unit == ARENAS_L3)
-        inheritance_read(inherited);
-    if (!has_sysfs) {
-        nodes = inherited->allowed;
-        phrase_add(findings, "/sys lists no nodes: distances are lost, and a CPU's node is "
-                             "learned when a thread runs on it\n");
-    }
+        inheritance_read(&self->inherited);
 
-    const char *source = "hwloc";
-    machine *self = ask_hwloc(request, has_sysfs ? &nodes : NULL, inherited->unfiltered, findings);
-    if (self != NULL) {
-        settle_usable_nodes(self, request->numa, inherited);
-    } else if (id_set_count(&nodes) == 0) {
-        return ignore_nodes("/proc lists none either: arenas belong to no node\n", findings);
-    } else {
-        source = has_sysfs ? "/sys" : "/proc";
-        self = sysfs_read_machine(&nodes);
-        if (self == NULL)
-            return NULL;
-        settle_usable_nodes(self, request->numa, inherited);
-        sysfs_read_distances_to_memory(self);
-        if (request->unit == ARENAS_L3)
-            sysfs_read_l3(self);
+    self->machine = take_handover(request, listed, &self->findings);
+    if (self->machine != NULL)
+        return "hwloc's answer in " HANDOVER_VARIABLE;
+    if (listed == NULL) {
+        nodes = self->inherited.allowed;
+        phrase_add(&self->findings, "/sys lists no nodes: distances are lost, and a CPU's node is "
+                                    "learned when a thread runs on it\n");
     }
-    describe(self, source, findings);
-    return self;
+    self->machine = ask_hwloc(request, listed, self->inherited.unfiltered, &self->findings);
+    if (self->machine != NULL)
+        return "hwloc";
+    if (id_set_count(&nodes) == 0) {
+        phrase_add(&self->findings, "/proc lists none either: arenas belong to no node\n");
+        return NULL;
+    }
+    self->machine = sysfs_read_machine(&nodes);
+    if (self->machine != NULL && (request->unit == ARENAS_L3 || request->asks_hwloc))
+        sysfs_read_l3(self->machine);
+    return listed != NULL ? "/sys" : "/proc";
+}
+
+static bool needs_the_cpu(numa_mode mode)
+{
+    return mode == NUMA_PREFER || mode == NUMA_BIND || mode == NUMA_FIRST_TOUCH;
 }
 
 static bool asks_for_cpus_or_nodes(const topology_request *request)
 {
     return request->unit == ARENAS_NODE || request->unit == ARENAS_L3 ||
-           request->unit == ARENAS_CPU || request->numa == NUMA_PREFER ||
-           request->numa == NUMA_BIND || request->numa == NUMA_FIRST_TOUCH;
+           request->unit == ARENAS_CPU || needs_the_cpu(request->numa) ||
+           (request->has_large && needs_the_cpu(request->large));
 }
 
-machine *discover_machine(const topology_request *request, inheritance *inherited, phrase *findings)
+bool discover_machine(const topology_request *request, survey *self)
 {
-    *inherited = (inheritance){0};
-    machine *self = request->numa == NUMA_OFF
-                        ? ignore_nodes("nodes were not looked for\n", findings)
-                        : find_nodes(request, inherited, findings);
-    if (self == NULL ||
-        current_cpu_start(asks_for_cpus_or_nodes(request), machine_online_cpus(self)))
-        return self;
-    phrase_add(findings,
-               "only a system call could tell a thread's CPU: threads take arenas in turn\n");
-    self->nodes_ignored |= self->is_this_system && self->node_count > 1;
-    return self;
+    const char *source = NULL;
+    if (request->numa == NUMA_OFF && !request->has_large)
+        phrase_add(&self->findings, "nodes were not looked for\n");
+    else
+        source = find_nodes(request, self);
+    if (source == NULL)
+        self->machine = one_node();
+    machine *found = self->machine;
+    if (found == NULL)
+        return false;
+
+    survey_choose_nodes(self, request);
+    if (source != NULL)
+        describe(found, source, &self->findings);
+    if (found->is_this_system)
+        sysfs_read_distances_to_memory(found);
+    found->nodes_ignored |= request->numa == NUMA_OFF;
+    if (!current_cpu_start(asks_for_cpus_or_nodes(request), machine_online_cpus(found))) {
+        phrase_add(&self->findings,
+                   "only a system call could tell a thread's CPU: threads take arenas in turn\n");
+        found->nodes_ignored |= found->is_this_system && found->node_count > 1;
+    }
+    return true;
 }

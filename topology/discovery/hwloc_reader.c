@@ -36,6 +36,41 @@ hwloc_layout hwloc_layout_given(char *const *environment)
     return is_set(environment, "HWLOC_THISSYSTEM=1") ? LAYOUT_SAVED : LAYOUT_CHOSEN;
 }
 
+/* The sum of a hash of each setting, since a shell may put them in another order. */
+uint32_t hwloc_layout_stamp(char *const *environment)
+{
+    if (hwloc_layout_given(environment) != LAYOUT_CHOSEN)
+        return 0;
+    const uint32_t fnv_prime = 16777619;
+    uint32_t sum = 0;
+    for (; *environment != NULL; environment++) {
+        uint32_t hash = 0;
+        if (is_hwloc_setting(*environment))
+            for (const char *byte = *environment; *byte != '\0'; byte++)
+                hash = (hash ^ (uint8_t)*byte) * fnv_prime;
+        sum += hash;
+    }
+    return sum | 1;
+}
+
+/* getenv takes the first match, so ours win. Plugins would cost several milliseconds. */
+void hwloc_choose_settings(char *settings[MAX_HWLOC_SETTINGS], char *const *environment)
+{
+    static char no_plugins[] = "HWLOC_PLUGINS_PATH=";
+    static char no_errors[] = "HWLOC_HIDE_ERRORS=2";
+    /* Read the distances, but do not use them to lend CPUs to a node that has none. */
+    static char no_borrowing[] = "HWLOC_USE_NUMA_DISTANCES=1";
+    size_t count = 0;
+    settings[count++] = no_plugins;
+    settings[count++] = no_errors;
+    settings[count++] = no_borrowing;
+    for (; environment != NULL && *environment != NULL && count + 1 < MAX_HWLOC_SETTINGS;
+         environment++)
+        if (is_hwloc_setting(*environment))
+            settings[count++] = *environment;
+    settings[count] = NULL;
+}
+
 #if defined(HAVE_HWLOC)
 
 /* Flags that save time, and that older versions lack. */
@@ -51,8 +86,7 @@ typedef struct {
 } reader;
 
 enum {
-    MAX_SETTINGS = 64, /* more HWLOC_ variables than hwloc has */
-    MAX_MATRICES = 8,  /* machines have one or two */
+    MAX_MATRICES = 8, /* machines have one or two */
     MAJOR_VERSION_SHIFT = 16,
 };
 
@@ -62,23 +96,6 @@ static bool has_our_interface(const reader *self)
 {
     return self->hwloc.get_api_version() >> MAJOR_VERSION_SHIFT ==
            HWLOC_API_VERSION >> MAJOR_VERSION_SHIFT;
-}
-
-/* getenv takes the first match, so ours win. Plugins would cost several milliseconds. */
-static void choose_settings(char *settings[MAX_SETTINGS], char *const *environment)
-{
-    static char no_plugins[] = "HWLOC_PLUGINS_PATH=";
-    static char no_errors[] = "HWLOC_HIDE_ERRORS=2";
-    /* Read the distances, but do not use them to lend CPUs to a node that has none. */
-    static char no_borrowing[] = "HWLOC_USE_NUMA_DISTANCES=1";
-    size_t count = 0;
-    settings[count++] = no_plugins;
-    settings[count++] = no_errors;
-    settings[count++] = no_borrowing;
-    for (; environment != NULL && *environment != NULL && count + 1 < MAX_SETTINGS; environment++)
-        if (is_hwloc_setting(*environment))
-            settings[count++] = *environment;
-    settings[count] = NULL;
 }
 
 /* Every level that is left out saves time and memory for each CPU. */
@@ -135,14 +152,11 @@ static machine *create_machine(const reader *self)
     uint32_t limit = (uint32_t)(self->hwloc.bitmap_last(online) + 1);
     uint32_t possible = is_this_system ? sysfs_read_cpu_limit() : 0;
     limit = limit < possible ? possible : limit;
-    machine *result = machine_create(id_set_count(&ids), limit < ID_LIMIT ? limit : ID_LIMIT);
+    machine *result = machine_of_nodes(&ids, limit < ID_LIMIT ? limit : ID_LIMIT);
     if (result == NULL)
         return NULL;
 
     result->is_this_system = is_this_system;
-    for (uint32_t id = 0, node = 0; node < result->node_count; id++)
-        if (id_set_has(&ids, id))
-            result->nodes[node++].id = (int)id;
     for (int cpu = -1; (cpu = next_cpu(self, result, online, cpu)) >= 0;)
         result->cpus[cpu].online = true;
     return result;
@@ -217,8 +231,8 @@ static void copy_distances(const reader *self, machine *result)
 
 machine *hwloc_read_machine(char *const *environment, bool with_l3)
 {
-    char *settings[MAX_SETTINGS];
-    choose_settings(settings, environment);
+    char *settings[MAX_HWLOC_SETTINGS];
+    hwloc_choose_settings(settings, environment);
 
     reader self;
     machine *result = NULL;

@@ -89,7 +89,7 @@ static void read_nodes(machine *self)
 void sysfs_read_distances_to_memory(machine *self)
 {
     for (uint32_t node = 0; node < self->node_count; node++)
-        if (!machine_node_may_serve(&self->nodes[node]))
+        if (!machine_node_is_home(&self->nodes[node]) || !self->nodes[node].takes_large)
             read_distances(self, node);
 }
 
@@ -113,13 +113,10 @@ static uint32_t read_cpus(id_set *online)
 machine *sysfs_read_machine(const id_set *nodes)
 {
     id_set online;
-    machine *self = machine_create(id_set_count(nodes), read_cpus(&online));
+    machine *self = machine_of_nodes(nodes, read_cpus(&online));
     if (self == NULL)
         return NULL;
     self->is_this_system = true;
-    for (uint32_t id = 0, node = 0; node < self->node_count; id++)
-        if (id_set_has(nodes, id))
-            self->nodes[node++].id = (int)id;
     for (uint32_t cpu = 0; cpu < self->cpu_limit; cpu++) {
         self->cpus[cpu].online = id_set_has(&online, cpu);
         if (self->node_count == 1 && self->cpus[cpu].online)

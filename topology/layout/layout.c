@@ -16,7 +16,12 @@ typedef struct {
 
 static bool may_serve(const plan *self, uint32_t node)
 {
-    return machine_node_may_serve(&self->source->nodes[node]);
+    return machine_node_is_home(&self->source->nodes[node]);
+}
+
+static bool takes_large(const plan *self, uint32_t node)
+{
+    return self->source->nodes[node].takes_large;
 }
 
 static bool has_arenas(const plan *self, uint32_t node)
@@ -68,8 +73,10 @@ static void find_homes(plan *self)
         self->nodes[node] = (topology_node){.id = source->nodes[node].id,
                                             .usable = source->nodes[node].usable,
                                             .outside_cpuset = source->nodes[node].outside_cpuset};
-    for (uint32_t node = 0; node < source->node_count; node++)
+    for (uint32_t node = 0; node < source->node_count; node++) {
         self->home[node] = (uint16_t)nearest_node(self, node, may_serve);
+        self->nodes[node].large_home = (uint16_t)nearest_node(self, node, takes_large);
+    }
     for (uint32_t cpu = 0; cpu < source->cpu_limit; cpu++) {
         int home = home_of_cpu(self, cpu);
         if (home != NO_NODE && self->served[home]++ == 0)
@@ -153,7 +160,9 @@ static void lay_out_by_unit(plan *self, arena_unit unit)
 static void lay_out_by_count(plan *self, uint32_t count)
 {
     bool cpus_known = self->home_count != 0;
-    uint32_t homes = cpus_known ? self->home_count : machine_serving_nodes(self->source);
+    uint32_t homes = self->home_count;
+    for (uint32_t node = 0; !cpus_known && node < self->source->node_count; node++)
+        homes += may_serve(self, node);
     uint32_t rank = 0;
     for (uint32_t node = 0; node < self->source->node_count && rank < homes; node++) {
         if (cpus_known ? self->served[node] == 0 : !may_serve(self, node))
@@ -182,6 +191,16 @@ static void lend_arenas_to_other_nodes(plan *self)
     }
 }
 
+/* An arena that spans several caches goes by that of its first CPU. */
+static void note_l3(const plan *self, uint16_t *arena_l3)
+{
+    for (uint32_t cpu = self->source->cpu_limit; cpu-- > 0;) {
+        uint16_t arena = atomic_load_explicit(&self->result->cpu_arena[cpu], memory_order_relaxed);
+        if (arena != NO_ARENA_YET)
+            arena_l3[arena] = self->source->cpus[cpu].l3;
+    }
+}
+
 topology *layout_create(const machine *source, arena_unit unit, uint32_t count)
 {
     size_t nodes = source->node_count;
@@ -190,7 +209,7 @@ topology *layout_create(const machine *source, arena_unit unit, uint32_t count)
     size_t most_arenas = unit == ARENAS_COUNT ? count : cpus + nodes;
     topology *result =
         table_map(sizeof(topology) + nodes * sizeof(topology_node) + most_arenas * sizeof(int32_t) +
-                  (cpus + 2 * nodes) * sizeof(uint16_t));
+                  (cpus + 2 * nodes + most_arenas) * sizeof(uint16_t));
     if (result == NULL)
         return NULL;
 
@@ -198,13 +217,16 @@ topology *layout_create(const machine *source, arena_unit unit, uint32_t count)
     self.arena_node = (int32_t *)(self.nodes + nodes);
     self.home = (uint16_t *)(self.arena_node + most_arenas);
     self.served = self.home + nodes;
+    uint16_t *arena_l3 = self.served + nodes;
     *result = (topology){.node_count = source->node_count,
                          .nodes = self.nodes,
                          .arena_node = self.arena_node,
+                         .arena_l3 = arena_l3,
                          .cpu_limit = source->cpu_limit,
-                         .cpu_arena = (_Atomic uint16_t *)(self.served + nodes),
+                         .cpu_arena = (_Atomic uint16_t *)(arena_l3 + most_arenas),
                          .cpu_count = machine_online_cpus(source),
                          .findings = "",
+                         .complaints = "",
                          .machine = source};
     find_homes(&self);
     if (unit == ARENAS_COUNT)
@@ -212,5 +234,6 @@ topology *layout_create(const machine *source, arena_unit unit, uint32_t count)
     else
         lay_out_by_unit(&self, unit);
     lend_arenas_to_other_nodes(&self);
+    note_l3(&self, arena_l3);
     return result;
 }

@@ -21,34 +21,40 @@ static const topology *one_arena(void)
                                     .distances = &distance};
     static const topology_node node = {.usable = true, .arena_count = 1};
     static const int32_t arena_node = NO_NODE;
+    static const uint16_t arena_l3 = 0;
     static _Atomic uint16_t cpu_arena;
     static const topology result = {.node_count = 1,
                                     .nodes = &node,
                                     .arena_count = 1,
                                     .arena_node = &arena_node,
+                                    .arena_l3 = &arena_l3,
                                     .cpu_limit = 1,
                                     .cpu_arena = &cpu_arena,
                                     .cpu_count = 1,
                                     .findings = "no memory for the topology: using one arena\n",
+                                    .complaints = "",
                                     .machine = &unknown};
     return &result;
 }
 
 static const topology *build(const topology_request *request)
 {
-    static char lines[FINDINGS_SIZE];
-    phrase findings = phrase_in(lines, sizeof lines);
-    inheritance inherited;
-    machine *found = discover_machine(request, &inherited, &findings);
-    if (found == NULL)
+    static char findings[FINDINGS_SIZE];
+    static char complaints[TOPOLOGY_COMPLAINTS_BYTES];
+    survey found = {.findings = phrase_in(findings, sizeof findings),
+                    .complaints = phrase_in(complaints, sizeof complaints)};
+    if (!discover_machine(request, &found))
         return one_arena();
-    topology *self = layout_create(found, request->unit, request->count);
+    topology *self = layout_create(found.machine, request->unit, request->count);
     if (self == NULL) {
-        machine_destroy(found);
+        machine_destroy(found.machine);
         return one_arena();
     }
-    placement_start(self, request->numa, &inherited, &findings);
-    self->findings = lines;
+    placement_start(self, &found);
+    self->listed = request->nodes;
+    self->large_listed = request->large_nodes;
+    self->findings = findings;
+    self->complaints = complaints;
     return self;
 }
 

@@ -5,11 +5,8 @@
  * balancing on, which passes over any range that has a policy. */
 #pragma once
 
-#include "topology/base/phrase.h"
-#include "topology/kernel/inherited.h"
-#include "topology/topology.h"
+#include "topology/discovery/survey.h"
 
-/* Sets the two policies of a topology that is otherwise complete. No thread may call
- * placement_apply with either of them before this has returned. */
-void placement_start(topology *self, numa_mode mode, const inheritance *inherited,
-                     phrase *findings);
+/* Sets the policies of a topology that is otherwise complete. No thread may call placement_apply
+ * with one of them before this has returned. */
+void placement_start(topology *self, survey *found);

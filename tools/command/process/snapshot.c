@@ -89,6 +89,10 @@ static bool gather_layout(void)
         .arena_count = found->arena_count,
         .arena_node =
             subject_record(found->arena_node, found->arena_count * sizeof *found->arena_node),
+        .policy = found->policy,
+        .large_policy = found->large_policy,
+        .listed = found->listed,
+        .large_listed = found->large_listed,
         .cpu_limit = found->cpu_limit,
         .cpu_arena = subject_record(found->cpu_arena, found->cpu_limit * sizeof *found->cpu_arena),
     };
