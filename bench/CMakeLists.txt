@@ -8,10 +8,15 @@ add_executable(nodalloc-bench
     workloads/main.c
     workloads/paper.c
     workloads/sizes.c
+    workloads/swings.c
     workloads/threads.c)
-target_compile_options(nodalloc-bench PRIVATE ${NODALLOC_NO_BUILTINS})
-target_link_libraries(nodalloc-bench PRIVATE nodalloc_base nodalloc_warnings)
-set_target_properties(nodalloc-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+add_executable(nodalloc-calls calls/calls.c calls/main.c workloads/harness.c)
+add_dependencies(nodalloc-bench nodalloc-calls) # the race needs both
+foreach(program nodalloc-bench nodalloc-calls)
+    target_compile_options(${program} PRIVATE ${NODALLOC_NO_BUILTINS})
+    target_link_libraries(${program} PRIVATE nodalloc_base nodalloc_warnings)
+    set_target_properties(${program} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endforeach()
 
 add_executable(flat-cost flat/flat_cost.c)
 add_dependencies(flat-cost nodalloc)

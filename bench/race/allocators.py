@@ -13,6 +13,8 @@ SUBJECT = "nodalloc"
 BASELINE = "baseline"
 GLIBC = "glibc"
 REPEAT = "nodalloc-again"
+FIRST_RELEASE = "first-release"  # commit 5e67c24, which some targets are measured against
+OWN = (SUBJECT, BASELINE, REPEAT, FIRST_RELEASE)
 
 BUILT = {SUBJECT: "libnodalloc.so", BASELINE: "libnodalloc-baseline.so"}
 # glibc is preloaded like the rest, so that it also wins in a program that links another malloc.
@@ -82,7 +84,6 @@ def from_library(name: str, path: Path, is_peer: bool) -> Allocator:
 def known_allocators(build: Path, peers: Path | None) -> dict[str, Allocator]:
     paths = {name: build / file for name, file in BUILT.items()}
     paths[REPEAT] = paths[SUBJECT]
-    own = set(paths)
     folder = system_library_folder()
     paths |= {name: folder / file for name, file in INSTALLED.items()}
     if peers is not None:
@@ -90,7 +91,7 @@ def known_allocators(build: Path, peers: Path | None) -> dict[str, Allocator]:
         if not libraries:
             raise UsageError(f"--peers: there is no .so file in {peers}")
         paths |= {path.stem: path for path in libraries}
-    return {name: from_library(name, path, name not in own)
+    return {name: from_library(name, path, name not in OWN)
             for name, path in paths.items() if path.is_file()}
 
 
@@ -103,7 +104,7 @@ def split_pair(text: str, form: str) -> tuple[str, str]:
 
 def parse_library(text: str) -> Allocator:
     name, path = split_pair(text, "NAME=PATH")
-    return from_library(name, Path(path), name not in (SUBJECT, BASELINE, REPEAT))
+    return from_library(name, Path(path), name not in OWN)
 
 
 def look_up(name: str, known: dict[str, Allocator], build: Path) -> Allocator:

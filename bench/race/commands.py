@@ -1,17 +1,20 @@
 """Jobs that run any program, and the file in which a user lists more of them."""
 
+import contextlib
 import json
 import re
 import tempfile
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from race import system_calls
 from race.allocators import Allocator
-from race.cli import UsageError, find_program, require_program
+from race.cli import KIB, UsageError, find_program, require_program
 from race.jobs import Job
 from race.process import FAILED, RunFailure, check_binding, execute
-from race.results import COMMANDS, FORMAT, Sample
+from race.results import COMMANDS, FORMAT, PAGE_FAULTS, Sample
 
 FILE_HELP = """\
 a file of commands:
@@ -42,12 +45,22 @@ class Command(Job):
             return sample
         found = self.throughput.search(output)
         try:
-            return Sample(self.work / float(found[1] if found else ""), sample.peak_bytes)
+            return replace(sample, seconds=self.work / float(found[1] if found else ""))
         except (ValueError, TypeError, ZeroDivisionError):
             raise RunFailure(FAILED, f"no rate matches '{self.throughput.pattern}'") from None
 
     def warm_up(self, allocator: Allocator, limit: float) -> None:
         self.launch(self.warm_up_argv or self.argv, allocator, limit)
+
+    def count_system_calls(self, allocator: Allocator, limit: float) -> int:
+        check_binding(allocator, self.argv[0])
+        with self.working_folder() as folder:
+            return system_calls.count(allocator.variables() | self.environment,
+                                      lambda tracer: execute(tracer + self.argv, {}, limit, folder))
+
+    @contextlib.contextmanager
+    def working_folder(self) -> Iterator[Path | None]:
+        yield self.folder
 
     def reports_wall_time(self) -> bool:
         return self.throughput is None
@@ -56,11 +69,12 @@ class Command(Job):
         """A child's peak starts at its parent's size, so the parent is GNU time and not Python."""
         check_binding(allocator, argv[0])
         variables = allocator.variables() | self.environment
-        with tempfile.NamedTemporaryFile("r") as peak:
-            wrapper = [require_program("time", "time"), "--format=%M", f"--output={peak.name}",
+        with tempfile.NamedTemporaryFile("r") as usage, self.working_folder() as folder:
+            wrapper = [require_program("time", "time"), "--format=%M %R %F", "-o", usage.name,
                        "env", *(f"{name}={value}" for name, value in variables.items())]
-            finished = execute(wrapper + argv, {}, limit, self.folder)
-            return finished.output, Sample(finished.seconds, int(peak.read()) * 1024)
+            finished = execute(wrapper + argv, {}, limit, folder)
+            peak_kib, *faults = map(int, usage.read().split())
+        return finished.output, Sample(finished.seconds, peak_kib * KIB, {PAGE_FAULTS: sum(faults)})
 
 
 def check_command(command: Any) -> None:

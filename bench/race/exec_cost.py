@@ -4,23 +4,27 @@ import os
 import statistics
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
-from race import allocators, table
+from race import allocators, page, system_calls, table
 from race.allocators import SUBJECT, Allocator, plain_environment
-from race.cli import new_parser, positive_count, require_program
+from race.cli import new_parser, note, positive_count, require_program
 from race.process import PROBE_SECONDS, RunFailure, check_binding, check_exit, execute
 from race.results import describe_machine
 from race.schedule import rotated
 
 TARGET_MS = 0.3
+TARGET_FAULTS = 25
 NO_OUTPUT = (os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)
 
 DESCRIPTION = f"""\
 Time `true` from spawn to exit with each allocator preloaded, and with an empty library preloaded.
+Also count its page faults and system calls.
 
-The target for nodalloc on a machine with one NUMA node is at most {TARGET_MS} ms over the empty
-library. The exit status is 1 if it is missed, or if the program fails with one of the libraries.
+On a machine with one NUMA node, nodalloc may add {TARGET_MS} ms to `true`, and {TARGET_FAULTS} page
+faults to either program. The exit status is 1 if it adds more, or if the program fails with one of
+the libraries.
 """
 EXAMPLES = """\
 examples:
@@ -30,6 +34,13 @@ examples:
 """
 
 
+@dataclass(frozen=True)
+class Cost:
+    ms: float
+    faults: float  # the mean, since they vary with where each file happens to be mapped
+    calls: int | None
+
+
 def build_empty_library(folder: Path) -> Allocator:
     library = str(folder / "empty.so")
     execute([require_program("cc", "gcc"), "-shared", "-x", "c", os.devnull, "-o", library], {},
@@ -37,22 +48,50 @@ def build_empty_library(folder: Path) -> Allocator:
     return Allocator("empty library", library, False)
 
 
-def spawn_ms(program: str, environment: dict[str, str]) -> float:
+def spawn(program: str, environment: dict[str, str]) -> tuple[float, int]:
+    """Milliseconds and page faults."""
     start = time.perf_counter()
-    _, status = os.waitpid(os.posix_spawn(program, [program], environment,
-                                          file_actions=[NO_OUTPUT]), 0)
+    _, status, usage = os.wait4(os.posix_spawn(program, [program], environment,
+                                               file_actions=[NO_OUTPUT]), 0)
     elapsed = time.perf_counter() - start
     check_exit(os.waitstatus_to_exitcode(status), "")
-    return elapsed * 1e3
+    return elapsed * 1e3, usage.ru_minflt + usage.ru_majflt
 
 
-def median_times(program: str, entrants: list[Allocator], runs: int) -> dict[str, float]:
+def count_calls(program: str, allocator: Allocator) -> int:
+    return system_calls.count(allocator.variables(), kinds=system_calls.ALL,
+                              run=lambda tracer: execute([*tracer, program], {}, PROBE_SECONDS))
+
+
+def measure(program: str, entrants: list[Allocator], runs: int) -> dict[str, Cost]:
     environments = {each.name: plain_environment() | each.variables() for each in entrants}
-    times: dict[str, list[float]] = {each.name: [] for each in entrants}
+    samples: dict[str, list[tuple[float, int]]] = {each.name: [] for each in entrants}
     for turn in range(runs):
         for each in rotated(entrants, turn, runs):
-            times[each.name].append(spawn_ms(program, environments[each.name]))
-    return {name: statistics.median(samples) for name, samples in times.items()}
+            samples[each.name].append(spawn(program, environments[each.name]))
+    if obstacle := system_calls.obstacle():
+        note(f"system calls are not counted: {obstacle}")
+    return {each.name: Cost(statistics.median(ms for ms, _ in samples[each.name]),
+                            statistics.fmean(faults for _, faults in samples[each.name]),
+                            None if obstacle else count_calls(program, each)) for each in entrants}
+
+
+def cells(value: float | None, empty: float | None, digits: int) -> list[str]:
+    if value is None or empty is None:
+        return ["-", "-"]
+    return [f"{value:.{digits}f}", f"{value - empty:+.{digits}f}"]
+
+
+def cost_rows(costs: dict[str, Cost], empty: Cost) -> list[list[str]]:
+    titles = ["Preloaded", "Page faults", "added", "System calls", "added", "Median ms", "added"]
+    return [titles, *([name, *cells(cost.faults, empty.faults, 0),
+                       *cells(cost.calls, empty.calls, 0), *cells(cost.ms, empty.ms, 3)]
+                      for name, cost in costs.items())]
+
+
+def meets(title: str, added: float, most: float) -> bool:
+    print(f"{'met' if added <= most else 'MISSED'}: at most {most} {title} over empty, on one node")
+    return added <= most
 
 
 def can_run(program: str, allocator: Allocator) -> bool:
@@ -71,19 +110,23 @@ def main() -> int:
     parser.add_argument("-r", "--runs", type=positive_count, default=1000, metavar="N",
                         help="execs with each library (default: %(default)s)")
     parser.add_argument("-p", "--program", choices=("true", "ls"), default="true",
-                        help="what to start; the target is for true (default: %(default)s)")
+                        help="what to start (default: %(default)s)")
+    page.add_argument(parser)
     arguments = parser.parse_args()
     program = require_program(arguments.program, "coreutils")
     chosen = allocators.select(arguments, [SUBJECT])
     working = [allocator for allocator in chosen if can_run(program, allocator)]
     with tempfile.TemporaryDirectory() as folder:
         empty = build_empty_library(Path(folder))
-        times = median_times(program, [empty, *working], arguments.runs)
-    rows = [[name, f"{ms:.3f}", f"{ms - times[empty.name]:+.3f}"] for name, ms in times.items()]
-    print(*table.aligned([["Preloaded", "median ms", "over empty"], *rows]), sep="\n")
+        costs = measure(program, [empty, *working], arguments.runs)
+    least = costs[empty.name]
+    rows = cost_rows(costs, least)
+    print(*table.aligned(rows), sep="\n")
+    if arguments.publish:
+        page.fill(arguments.publish, {"start": page.table(rows)})
     is_met = True
-    has_one_node = describe_machine()["nodes"] in ("0", "unknown")
-    if SUBJECT in times and has_one_node and arguments.program == "true":
-        is_met = times[SUBJECT] - times[empty.name] <= TARGET_MS
-        print(f"{'met' if is_met else 'MISSED'}: at most {TARGET_MS} ms over empty, on one node")
+    if SUBJECT in costs and describe_machine()["nodes"] in ("0", "unknown"):
+        is_met = meets("page faults", round(costs[SUBJECT].faults - least.faults), TARGET_FAULTS)
+        if arguments.program == "true":
+            is_met &= meets("ms", costs[SUBJECT].ms - least.ms, TARGET_MS)
     return int(not is_met or len(working) < len(chosen))

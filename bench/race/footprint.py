@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from race import allocators, programs, servers, table
+from race import allocators, page, programs, servers, table
 from race.allocators import GLIBC, REPEAT, SUBJECT, Allocator
 from race.cli import (KIB, MIB, MissingProgram, UsageError, built_file, name_list, new_parser,
                       note, number_or_zero, positive_count, positive_number, require_program)
@@ -20,8 +20,9 @@ TIMEOUT_SECONDS = 600
 THREADS = 2
 PHASE_RIVALS = ("jemalloc", "mimalloc", "tcmalloc")
 FLAT_PERCENT = 5
+POSTGRES_FACTOR = 1.1
 SERVER_FACTOR = 1.25
-SERVER_SLACK_BYTES = MIB  # for each process
+SERVER_SLACK_BYTES = MIB
 
 DESCRIPTION = f"""\
 Measure resident memory, and check nodalloc's against its targets.
@@ -38,8 +39,8 @@ Measure resident memory, and check nodalloc's against its targets.
                1% resident beyond the blocks' usable size, which bounds the metadata
   soak         mixed sizes and thread churn: flat, within {FLAT_PERCENT}%, after the first tenth
 
-Each of the three servers may hold {SERVER_FACTOR} times what it does under glibc, plus 1 MiB a
-process. One that is not installed is skipped.
+PostgreSQL may hold {POSTGRES_FACTOR} times what it does under glibc. The other two servers may hold
+{SERVER_FACTOR} times, plus 1 MiB. One that is not installed is skipped.
 
 The last two are slow, so they run under nodalloc and its variants alone unless --allocators is
 given. The exit status is 1 if nodalloc misses a target.
@@ -147,19 +148,18 @@ def check_phases(survey: Survey) -> Iterator[Row]:
 
 
 def server_row(survey: Survey, title: str, measure: Callable[[Allocator, float], float],
-               unit: int, processes: int = 1) -> Row:
+               unit: int, factor: float = SERVER_FACTOR, slack: int = SERVER_SLACK_BYTES) -> Row:
     try:
         held = survey.medians(lambda each: measure(each, survey.arguments.idle_seconds) / unit)
     except MissingProgram as missing:
         note(f"skipped, because {missing}")
         return Row(title, {}, skipped=True)
-    slack = processes * SERVER_SLACK_BYTES / unit
-    return Row(title, held, SERVER_FACTOR * held[GLIBC] + slack if GLIBC in held else None)
+    return Row(title, held, factor * held[GLIBC] + slack / unit if GLIBC in held else None)
 
 
 def check_postgres(survey: Survey) -> Iterator[Row]:
     yield server_row(survey, f"postgres, {servers.CONNECTIONS} idle backends, MiB",
-                     servers.postgres_backends, MIB, servers.CONNECTIONS)
+                     servers.postgres_backends, MIB, POSTGRES_FACTOR, 0)
 
 
 def check_redis_flush(survey: Survey) -> Iterator[Row]:
@@ -209,6 +209,7 @@ def parse_arguments() -> argparse.Namespace:
                         help="the smaller fragmented heap (default: %(default)s)")
     parser.add_argument("--soak-seconds", type=positive_number, default=30, metavar="SECONDS",
                         help="the target is stated for 600 (default: %(default)s)")
+    page.add_argument(parser)
     return parser.parse_args()
 
 
@@ -231,4 +232,7 @@ def main() -> int:
     cells = [[row.title, *(table.number(row.figures.get(name), 2) for name in names),
               table.number(row.limit, 2), verdict] for row, verdict in zip(rows, verdicts)]
     print(*table.aligned([["", *names, "at most", ""], *cells]), sep="\n")
+    if arguments.publish:
+        page.fill(arguments.publish, {"memory": page.table([["", *names, "At most"], *(
+            [*row[:-2], page.bold_if(row[-1] == "MISSED", row[-2])] for row in cells)])})
     return int("MISSED" in verdicts)

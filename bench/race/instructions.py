@@ -11,7 +11,7 @@ from race.allocators import SUBJECT, Allocator
 from race.cli import built_file, new_parser, require_program
 from race.process import RunFailure, check_provider, execute
 
-TARGET = 42
+TARGET = 38
 SCALES = (0.1, 0.3)
 TIMEOUT_SECONDS = 300
 SMALLEST_SHOWN = 0.005

@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
 
+from race import system_calls
 from race.allocators import Allocator
 from race.cli import MIB, usable_cpus
 from race.process import FAILED, PROBE_SECONDS, RunFailure, check_provider, execute
-from race.results import LATENCY, PAPER_WORKLOADS, WORKLOADS, Sample
+from race.results import LATENCY, PAGE_FAULTS, PAPER_WORKLOADS, WORKLOADS, Sample
 
 # Enough of a run to touch all its memory, where the scale changes only the number of rounds.
 WARM_UP_SHARE = 0.1
@@ -31,6 +32,14 @@ class Job(ABC):
         """Leaves the kernel's free pages as this allocator, and not the last one, would."""
         self.run(allocator, limit)
 
+    def count_system_calls(self, allocator: Allocator, limit: float) -> int | None:
+        """Those that manage memory, in a run that can stand for a warm-up."""
+        self.warm_up(allocator, limit)
+        return None
+
+    def admits(self, allocator: Allocator) -> bool:
+        return True
+
     def reports_wall_time(self) -> bool:
         """Whether being stopped after some seconds says that the result would have been higher."""
         return True
@@ -40,9 +49,13 @@ class Job(ABC):
         return 0
 
 
+def workload_argv(bench: Path, name: str, threads: int, scale: float) -> list[str]:
+    return [str(bench), name, "--json", f"--threads={threads}", f"--scale={scale}"]
+
+
 def run_workload(bench: Path, name: str, threads: int, scale: float, allocator: Allocator,
                  limit: float) -> Sample:
-    argv = [str(bench), name, "--json", f"--threads={threads}", f"--scale={scale}"]
+    argv = workload_argv(bench, name, threads, scale)
     output = execute(argv, allocator.variables(), limit).output
     # An allocator may print lines of its own.
     reports = [line for line in output.splitlines() if '"workload":' in line]
@@ -51,7 +64,8 @@ def run_workload(bench: Path, name: str, threads: int, scale: float, allocator: 
     report = json.loads(reports[-1])
     check_provider(allocator, report["malloc"])
     return Sample(report["seconds"], report["peak_bytes"],
-                  {"calls": report["calls"], **report["metrics"]})
+                  {"calls": report["calls"], PAGE_FAULTS: report["page_faults"],
+                   **report["metrics"]})
 
 
 @dataclass(frozen=True)
@@ -66,6 +80,11 @@ class Workload(Job):
     def warm_up(self, allocator: Allocator, limit: float) -> None:
         scale = self.scale * (1 if self.memory_scales else WARM_UP_SHARE)
         run_workload(self.bench, self.name, self.threads, scale, allocator, limit)
+
+    def count_system_calls(self, allocator: Allocator, limit: float) -> int:
+        argv = workload_argv(self.bench, self.name, self.threads, self.scale)
+        return system_calls.count(allocator.variables(),
+                                  lambda tracer: execute(tracer + argv, {}, limit))
 
     def needed_bytes(self) -> float:
         return self.threads * self.thread_mib * MIB * (self.scale if self.memory_scales else 1)

@@ -142,8 +142,7 @@ def intervals_panel(axes: Any, heats: list[Heat], results: Results) -> None:
 
 def ratios_figure(results: Results) -> Any:
     names = list(styles(results))
-    heats = [heat for heat in results.heats
-             if heat.group != LATENCY and least(heat, names, Entry.seconds)]
+    heats = [heat for heat in results.whole_runs() if least(heat, names, Entry.seconds)]
     if not heats:
         return None
     widths = [0.75 * len(names) + 1] + ([INTERVALS_INCHES] if has_comparisons(results) else [])

@@ -1,28 +1,40 @@
 """The real programs."""
 
+import contextlib
 import os
 import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from race import system_calls
 from race.allocators import Allocator
-from race.cli import BENCH_FOLDER, find_program, require_program
+from race.cli import BENCH_FOLDER, KIB, find_program, require_program
 from race.commands import Command
 from race.jobs import Job
-from race.process import (FAILED, TIMED_OUT, RunFailure, check_binding, check_exit, execute,
-                          started)
-from race.results import PROGRAMS, Sample, search_file
+from race.process import (FAILED, PROBE_SECONDS, TIMED_OUT, RunFailure, check_binding, check_exit,
+                          execute, started)
+from race.results import PAGE_FAULTS, PROGRAMS, Sample, search_file
 
-NAMES = ("python3", "perl", "ruby", "lua5.4", "g++", "clang++", "z3", "xmllint", "db_bench",
-         "redis-server")
+# Each program, and the Debian packages that it takes.
+PACKAGES = {
+    "python3": "python3", "numpy": "python3-numpy", "perl": "perl", "ruby": "ruby",
+    "lua5.4": "lua5.4", "php": "php-cli", "node": "nodejs", "jq": "jq", "g++": "g++",
+    "clang++": "clang", "z3": "z3", "xmllint": "libxml2-utils", "db_bench": "rocksdb-tools",
+    "redis-server": "redis-server",
+}
+NAMES = tuple(PACKAGES)
 # At scale 1 these hold over 100 MiB.
 LARGE_NAMES = ("python3", "perl", "lua5.4", "redis-server")
-SCRIPTS = {"python3": "records.py", "perl": "hashes.pl", "ruby": "words.rb", "lua5.4": "trees.lua"}
+SCRIPTS = {"python3": "records.py", "numpy": "arrays.py", "perl": "hashes.pl", "ruby": "words.rb",
+           "lua5.4": "trees.lua", "php": "orders.php", "node": "buffers.js"}
+# Python and PHP are to call malloc and not their own allocators, and every run is to be alike.
+SCRIPT_ENVIRONMENT = {"PYTHONMALLOC": "malloc", "USE_ZEND_ALLOC": "0", "PYTHONHASHSEED": "0",
+                      "PERL_HASH_SEED": "0", "OPENBLAS_NUM_THREADS": "1"}
 XML_RECORDS = 120_000
 QUEENS = 26
 ROCKSDB_KEYS = 100_000
@@ -76,26 +88,45 @@ def cpu_seconds(pid: int) -> float:
     return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
+def page_faults(pid: int) -> int:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return int(fields[7]) + int(fields[9])  # minor and major
+
+
 @dataclass(frozen=True)
 class Redis(Job):
     """Its time is the server's CPU time: the wall clock would mostly measure the client."""
 
     server: str
 
-    def run(self, allocator: Allocator, limit: float) -> Sample:
-        check_binding(allocator, self.server)
+    @contextlib.contextmanager
+    def after_the_load(self, launcher: list[str], variables: dict[str, str],
+                       limit: float) -> Iterator[int]:
+        """Yields the id of the process that it started."""
         deadline = time.monotonic() + limit
         with tempfile.TemporaryDirectory() as folder:
             address = f"{folder}/socket"
-            with started(redis_argv(self.server, address, folder), allocator.variables()) as server:
+            with started(launcher + redis_argv(self.server, address, folder), variables) as server:
                 wait_until_listening(server, address, deadline)
                 try:
                     fill_and_flush_redis(address, self.scale, deadline)
                 finally:
                     if server.poll() is not None:
                         check_exit(server.returncode, "")
-                peak = search_file(f"/proc/{server.pid}/status", r"VmHWM:\s*(\d+)")
-                return Sample(cpu_seconds(server.pid), int(peak) * 1024)
+                yield server.pid
+
+    def run(self, allocator: Allocator, limit: float) -> Sample:
+        check_binding(allocator, self.server)
+        with self.after_the_load([], allocator.variables(), limit) as pid:
+            peak = search_file(f"/proc/{pid}/status", r"VmHWM:\s*(\d+)")
+            return Sample(cpu_seconds(pid), int(peak) * KIB, {PAGE_FAULTS: page_faults(pid)})
+
+    def count_system_calls(self, allocator: Allocator, limit: float) -> int:
+        def serve(tracer: list[str]) -> None:
+            with self.after_the_load(tracer, {}, limit):
+                pass
+
+        return system_calls.count(allocator.variables(), serve)
 
     def reports_wall_time(self) -> bool:
         return False
@@ -107,10 +138,11 @@ class WithInput(Command):
 
     text: Callable[[float], str] = lambda scale: ""
 
-    def launch(self, argv: list[str], allocator: Allocator, limit: float) -> tuple[str, Sample]:
+    @contextlib.contextmanager
+    def working_folder(self) -> Iterator[Path | None]:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "input").write_text(self.text(self.scale))
-            return Command.launch(replace(self, folder=Path(folder)), argv, allocator, limit)
+            yield Path(folder)
 
 
 @cache
@@ -144,11 +176,22 @@ def program_job(name: str, path: str, scale: float) -> Job:
         return WithInput(name, PROGRAMS, 1, scale, [
             path, "--db=db", "--benchmarks=fillrandom,compact,readrandom", "--seed=1",
             "--disable_wal", f"--num={max(100, int(ROCKSDB_KEYS * scale))}", "--value_size=400"])
-    script = SCRIPTS[name]
-    return Command(name, PROGRAMS, 1, scale, [path, str(sources / script), str(scale)],
-                   {"PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0", "PERL_HASH_SEED": "0"})
+    if name == "jq":
+        return Command(name, PROGRAMS, 1, scale, [path, "--null-input", "--argjson", "scale",
+                                                  str(scale), "-f", str(sources / "groups.jq")])
+    return Command(name, PROGRAMS, 1, scale, [path, str(sources / SCRIPTS[name]), str(scale)],
+                   SCRIPT_ENVIRONMENT)
+
+
+def installed_path(name: str) -> str | None:
+    if name != "numpy":
+        return find_program(name)
+    python = find_program("python3")
+    probe = "import importlib.util as util; print(util.find_spec('numpy') is not None)"
+    has_numpy = python and execute([python, "-c", probe], {}, PROBE_SECONDS).output == "True\n"
+    return python if has_numpy else None
 
 
 def program_jobs(scale: float) -> list[Job]:
     """For those that are installed."""
-    return [program_job(name, path, scale) for name in NAMES if (path := find_program(name))]
+    return [program_job(name, path, scale) for name in NAMES if (path := installed_path(name))]

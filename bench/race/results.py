@@ -23,10 +23,15 @@ WORKLOADS = "workloads"
 LATENCY = "latency"
 PROGRAMS = "programs"
 COMMANDS = "commands"
+CALLS = "calls"
 
 PAPER_WORKLOADS = ("linux-scalability", "threadtest", "larson")
 LATENCY_METRICS = ("median_ns", "p999_ns", "worst_ns")
 JUDGED_LATENCY = "p999_ns"
+# Among a sample's metrics. Only the first has the system calls, from the untimed run before it.
+PAGE_FAULTS = "page_faults"
+SYSTEM_CALLS = "system_calls"
+COUNTS = (PAGE_FAULTS, SYSTEM_CALLS)
 
 # Written for other readers, and worked out afresh from the samples when a race is loaded.
 COMPARISON_KEY = "over_fastest_peer"
@@ -69,6 +74,12 @@ class Entry:
     def metric(self, name: str) -> float | None:
         return median([sample.metrics[name] for sample in self.valid_samples()
                        if name in sample.metrics])
+
+    def page_faults(self) -> float | None:
+        return self.metric(PAGE_FAULTS)
+
+    def system_calls(self) -> float | None:
+        return self.metric(SYSTEM_CALLS)
 
     def spread(self) -> float | None:
         """The range of the times, as a fraction of their median."""
@@ -121,6 +132,10 @@ class Results:
 
     def group(self, group: str) -> list[Heat]:
         return [heat for heat in self.heats if heat.group == group]
+
+    def whole_runs(self) -> list[Heat]:
+        """The heats whose time is that of a whole run, and not of single calls."""
+        return [heat for heat in self.heats if heat.group not in (LATENCY, CALLS)]
 
     def over_fastest_peer(self, heat: Heat, name: str) -> Comparison | None:
         return heat.over_best(name, [peer for peer in self.peers() if peer != name])
@@ -212,7 +227,7 @@ def write_csv(results: Results, path: Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["format", "group", "workload", "threads", "scale", "allocator", "status",
                          "runs", "median_seconds", "spread", "at_least_seconds", "peak_bytes",
-                         *LATENCY_METRICS, "final_runs", *COMPARISON_COLUMNS])
+                         *LATENCY_METRICS, "final_runs", *COMPARISON_COLUMNS, *COUNTS])
         for heat in results.heats:
             for name, entry in heat.entries.items():
                 comparison = results.over_fastest_peer(heat, name)
@@ -220,5 +235,6 @@ def write_csv(results: Results, path: Path) -> None:
                 cells = [FORMAT, heat.group, heat.name, heat.threads, heat.scale, name,
                          entry.status, len(entry.samples), entry.seconds(), entry.spread(),
                          entry.at_least_seconds, entry.peak_bytes(),
-                         *map(entry.metric, LATENCY_METRICS), len(entry.final_samples), *compared]
+                         *map(entry.metric, LATENCY_METRICS), len(entry.final_samples), *compared,
+                         *map(entry.metric, COUNTS)]
                 writer.writerow(map(guarded, cells))

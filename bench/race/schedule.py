@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from race.allocators import REPEAT, SUBJECT, Allocator
+from race.allocators import FIRST_RELEASE, REPEAT, SUBJECT, Allocator
 from race.jobs import Job
 from race.paired import contenders
 from race.process import TIMED_OUT, RunFailure
-from race.results import OK, Entry, Heat, Sample
-from race.targets import PAPER_RIVALS, is_paper_target
+from race.results import CALLS, OK, SYSTEM_CALLS, Entry, Heat, Sample
+from race.targets import PAPER_RIVALS, is_first_release_target, is_paper_target
 
 # Below this, a cut-off would catch a hiccup of the machine as often as a slow allocator.
 SHORTEST_CUT_OFF = 2.0
@@ -23,6 +23,8 @@ class Rules:
     cut_off: float  # a run is stopped at this many times the best time so far
     repeat_within: float  # an allocator this many times behind the best is not run again
     final: float = 0  # seconds of further turns for the allocator being judged and its close rivals
+    count_system_calls: bool = False  # in each allocator's first untimed run
+    warm_up: bool = True
 
 
 class Progress:
@@ -82,14 +84,20 @@ def take_turn(job: Job, allocator: Allocator, heat: Heat, rules: Rules,
     entry = heat.entries[allocator.name]
     limit = time_limit(job, allocator, heat, rules)
     is_cut_off = limit < rules.timeout
+    system_calls = None
     try:
         try:
-            job.warm_up(allocator, limit)
+            if rules.count_system_calls and not entry.samples:
+                system_calls = job.count_system_calls(allocator, limit)
+            elif rules.warm_up:
+                job.warm_up(allocator, limit)
         except RunFailure as failure:
             # A cold start can be slow, so only the timed run is held to the cut-off.
             if failure.status != TIMED_OUT or not is_cut_off:
                 raise
         samples.append(job.run(allocator, limit))
+        if system_calls is not None:
+            samples[-1].metrics[SYSTEM_CALLS] = system_calls
     except RunFailure as failure:
         entry.status, entry.detail = failure.status, failure.detail
         if failure.status == TIMED_OUT and is_cut_off:
@@ -108,6 +116,8 @@ def rival_sets(heat: Heat, allocators: list[Allocator]) -> list[list[str]]:
     sets = [[each.name for each in allocators if each.is_peer]]
     if is_paper_target(heat):
         sets.append([name for name in PAPER_RIVALS if name in heat.entries])
+    if FIRST_RELEASE in heat.entries and is_first_release_target(heat):
+        sets.append([FIRST_RELEASE])
     return sets
 
 
@@ -134,7 +144,8 @@ def run_heat(job: Job, allocators: list[Allocator], rules: Rules, progress: Prog
              clock: Callable[[], float] = time.monotonic) -> Heat:
     heat = Heat(job.name, job.group, job.threads, job.scale,
                 {allocator.name: Entry() for allocator in allocators})
-    for turn in range(rules.runs):
+    allocators = list(filter(job.admits, allocators))
+    for turn in range(rules.runs if allocators else 0):
         for allocator in rotated(allocators, turn, rules.runs):
             entry = heat.entries[allocator.name]
             # One that has missed a turn stays out, or its runs would be paired with the wrong ones.
@@ -142,6 +153,7 @@ def run_heat(job: Job, allocators: list[Allocator], rules: Rules, progress: Prog
                     is_always_measured(allocator) or not is_far_behind(entry, heat, rules)):
                 progress.running(heat, allocator)
                 take_turn(job, allocator, heat, rules, entry.samples)
-    run_final(job, allocators, heat, rules, progress, clock)
+    if job.group != CALLS:
+        run_final(job, allocators, heat, rules, progress, clock)
     progress.finished(heat)
     return heat

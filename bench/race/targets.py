@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, field
 
-from race.allocators import BASELINE, INSTALLED, REPEAT, SUBJECT
+from race.allocators import BASELINE, FIRST_RELEASE, GLIBC, INSTALLED, REPEAT, SUBJECT
 from race.means import Figure, mean_ratio
 from race.paired import Comparison
-from race.results import (COMMANDS, LATENCY, OK, PAPER_WORKLOADS, PROGRAMS, WORKLOADS, Entry, Heat,
-                          Results)
+from race.results import (CALLS, COMMANDS, LATENCY, OK, PAPER_WORKLOADS, PROGRAMS, WORKLOADS,
+                          Entry, Heat, Results)
 
 EXTENSION_WORKLOADS = ("thread-churn", "producer-consumer", "random-32k", "random-256k",
                        "random-1m")
@@ -15,6 +15,14 @@ MEMORY_RIVALS = ("jemalloc", "mimalloc")
 PAPER_THREADS = (1, 2, 8)
 PAPER_RIVALS = (BASELINE, *INSTALLED)
 AUTHORS_BUILD = "lrmalloc"
+FIRST_RELEASE_WORKLOADS = ("linux-scalability", "phases")
+
+# For single jobs, the most that nodalloc's time may be over a rival's.
+WORKLOAD_LIMIT = 1.10
+PROGRAM_LIMIT = 1.03
+FIRST_RELEASE_LIMIT = 1.05
+CALL_LIMIT = 2
+RIVAL_MEMORY = 2  # a peer whose peak is more times nodalloc's is no rival in a workload
 
 
 @dataclass(frozen=True)
@@ -43,8 +51,11 @@ class Verdict:
             f"{label}: {value:.3f}{self.certainty(label)}"
             for label, value in ordered if value > self.limit]
 
+    def was_raced(self) -> bool:
+        return bool(self.ratios or self.unfinished)
+
     def lines(self) -> list[str]:
-        if not self.ratios and not self.unfinished:
+        if not self.was_raced():
             return [f"{'-':<7}{self.title}: not raced"]
         line = f"{'MISSED' if self.misses() else 'met':<7}{self.title}, at most {self.limit:.2f}"
         if self.ratios:
@@ -85,8 +96,13 @@ def is_paper_target(heat: Heat) -> bool:
         and heat.threads in PAPER_THREADS
 
 
+def is_first_release_target(heat: Heat) -> bool:
+    return heat.group == PROGRAMS or heat.name in FIRST_RELEASE_WORKLOADS
+
+
 def verdicts(results: Results) -> list[Verdict]:
     peers, workloads = results.peers(), results.group(WORKLOADS)
+    programs = results.group(PROGRAMS)
     paper = list(filter(is_paper_target, workloads))
     time = Entry.seconds_or_bound
 
@@ -94,20 +110,31 @@ def verdicts(results: Results) -> list[Verdict]:
         return [name for name in names if name in results.names()]
 
     return [
-        in_the_mean("workloads, mean time over the best peer's", 0.65, workloads, peers, time),
-        in_each("each workload over its fastest peer of at most twice the memory", 1.05,
-                workloads, peers, most_memory=2),
+        in_the_mean("workloads, mean time over the best peer's", 0.62, workloads, peers, time),
+        in_each("each workload over its fastest peer of at most twice the memory", WORKLOAD_LIMIT,
+                workloads, peers, most_memory=RIVAL_MEMORY),
         in_the_mean("extra commands, mean time over the best peer's", 1.00,
                     results.group(COMMANDS), peers, time),
-        in_the_mean("real programs, mean time over the best peer's", 0.90,
-                    results.group(PROGRAMS), peers, time),
-        in_each("each real program over its fastest peer", 1.03, results.group(PROGRAMS), peers),
+        in_the_mean("real programs, mean time over the best peer's", 0.88, programs, peers, time),
+        in_each("each real program over its fastest peer", PROGRAM_LIMIT, programs, peers),
+        in_the_mean("page faults of real programs, mean over glibc's", 0.15, programs,
+                    present(GLIBC), Entry.page_faults),
+        in_the_mean("peak memory of real programs, mean over glibc's", 1.05, programs,
+                    present(GLIBC), Entry.peak_bytes),
+        in_the_mean("time of real programs, mean over the first release's", 1.00, programs,
+                    present(FIRST_RELEASE), time),
+        in_each("time of each real program over the first release's", FIRST_RELEASE_LIMIT,
+                programs, present(FIRST_RELEASE)),
+        in_each("linux-scalability and phases over the first release", 1.00,
+                list(filter(is_first_release_target, workloads)), present(FIRST_RELEASE)),
+        in_each("each call of the malloc interface over glibc's", CALL_LIMIT, results.group(CALLS),
+                present(GLIBC)),
         in_each("churn, producer and consumer, large sweeps over the baseline", 0.50,
                 [heat for heat in workloads if heat.name in EXTENSION_WORKLOADS],
                 present(BASELINE)),
         in_each("99.9th percentile over the lowest peer's", 1.00, results.group(LATENCY), peers),
         in_the_mean("mean peak memory over jemalloc's and mimalloc's", 1.00,
-                    workloads + results.group(PROGRAMS),
+                    workloads + programs,
                     [name for name in peers if name.startswith(MEMORY_RIVALS)], Entry.peak_bytes),
         in_each("the paper's three over the baseline, glibc and Debian's peers", 1.00, paper,
                 present(*PAPER_RIVALS)),

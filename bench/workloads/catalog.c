@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { OVERSUBSCRIBED_THREADS_PER_CPU = 16 };
+enum { OVERSUBSCRIBED_THREADS_PER_CPU = 16, POOL_THREADS = 16 };
 
 const workload workloads[] = {
     {"linux-scalability", "10 million 16-byte blocks, then as many frees",
@@ -37,6 +37,14 @@ const workload workloads[] = {
      .function = realloc_growth, .thread_mib = 400},
     {"phases", "sizes that change by phase, with a few survivors of each", .function = phases,
      .thread_mib = 700, .memory_scales = true},
+    {"temporaries", "steps that each make two temporary arrays of 64 MiB", .function = temporaries,
+     .thread_mib = 400},
+    {"pool-scratch", "16 threads or more take 12 MiB each for a frame, and free it at its end",
+     .function = pool_scratch, .threads = THREADS_POOL, .thread_mib = 30},
+    {"collector", "200 MiB of small objects, nearly all freed by each collection",
+     .function = collector, .thread_mib = 300},
+    {"medium-blocks", "rounds of 400 blocks of 20 to 220 KB", .function = medium_blocks,
+     .thread_mib = 100},
     {"latency", "the time of single calls, with 16 threads or more per CPU", .function = latency,
      .threads = THREADS_OVERSUBSCRIBED},
     {"cache-hit", "a million pairs of malloc and free, for counting instructions",
@@ -66,5 +74,7 @@ unsigned workload_fewest_threads(const workload *self)
 {
     if (self->threads == THREADS_OVERSUBSCRIBED)
         return OVERSUBSCRIBED_THREADS_PER_CPU * usable_cpus();
+    if (self->threads == THREADS_POOL)
+        return POOL_THREADS;
     return self->threads == THREADS_PAIRED ? 2 : 1;
 }

@@ -6,7 +6,7 @@
 
 #include "bench/workloads/harness.h"
 
-typedef enum { THREADS_ANY, THREADS_PAIRED, THREADS_OVERSUBSCRIBED } thread_rule;
+typedef enum { THREADS_ANY, THREADS_PAIRED, THREADS_POOL, THREADS_OVERSUBSCRIBED } thread_rule;
 
 typedef struct {
     const char *name;
@@ -44,6 +44,12 @@ void random_sizes(trial *run);
 void eviction(trial *run);
 void realloc_growth(trial *run);
 void phases(trial *run);
+
+/* swings.c */
+void temporaries(trial *run);
+void pool_scratch(trial *run);
+void collector(trial *run);
+void medium_blocks(trial *run);
 
 /* layout.c */
 void active_false_sharing(trial *run);

@@ -1,12 +1,14 @@
 #include "bench/workloads/harness.h"
 
 #include <assert.h>
+#include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <sched.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -74,6 +76,21 @@ size_t resident_bytes(void)
 size_t peak_resident_bytes(void)
 {
     return status_bytes("VmHWM:");
+}
+
+size_t page_faults(void)
+{
+    struct rusage usage;
+    getrusage(RUSAGE_SELF, &usage);
+    return (size_t)(usage.ru_minflt + usage.ru_majflt);
+}
+
+const char *malloc_provider(void)
+{
+    Dl_info info;
+    if (dladdr(dlsym(RTLD_DEFAULT, "malloc"), &info) == 0 || info.dli_fname == NULL)
+        return "unknown";
+    return info.dli_fname;
 }
 
 void *table_create(size_t count, size_t entry_size)

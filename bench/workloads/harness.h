@@ -63,6 +63,10 @@ uint64_t now_ns(void);
 unsigned usable_cpus(void);
 size_t resident_bytes(void);
 size_t peak_resident_bytes(void);
+size_t page_faults(void);
+
+/* The file that defines malloc. The loader only warns about a library that it cannot preload. */
+const char *malloc_provider(void);
 
 _Noreturn void fail(const char *what, int error);
 

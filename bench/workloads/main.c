@@ -1,5 +1,4 @@
 /* nodalloc-bench: runs one workload under whichever malloc the process has, and reports it. */
-#include <dlfcn.h>
 #include <errno.h>
 #include <getopt.h>
 #include <inttypes.h>
@@ -130,15 +129,6 @@ static const workload *parse_workload(int count, char **names)
     return chosen;
 }
 
-/* The file that defines malloc. The loader only warns about a library that it cannot preload. */
-static const char *malloc_provider(void)
-{
-    Dl_info info;
-    if (dladdr(dlsym(RTLD_DEFAULT, "malloc"), &info) == 0 || info.dli_fname == NULL)
-        return "unknown";
-    return info.dli_fname;
-}
-
 static void print_json_string(const char *text)
 {
     putchar('"');
@@ -154,8 +144,9 @@ static void print_json_string(const char *text)
 static void report_as_json(const char *name, const trial *run)
 {
     printf("{\"format\":1,\"workload\":\"%s\",\"threads\":%u,\"scale\":%g,\"seconds\":%.9f,"
-           "\"calls\":%" PRIu64 ",\"peak_bytes\":%zu,\"metrics\":{",
-           name, run->threads, run->scale, run->seconds, run->calls, peak_resident_bytes());
+           "\"calls\":%" PRIu64 ",\"peak_bytes\":%zu,\"page_faults\":%zu,\"metrics\":{",
+           name, run->threads, run->scale, run->seconds, run->calls, peak_resident_bytes(),
+           page_faults());
     for (size_t i = 0; i < run->metric_count; i++)
         printf("%s\"%s\":%.12g", i > 0 ? "," : "", run->metrics[i].name, run->metrics[i].value);
     printf("},\"malloc\":");
@@ -165,10 +156,11 @@ static void report_as_json(const char *name, const trial *run)
 
 static void report_as_text(const char *name, const trial *run)
 {
-    printf("%s: %.3f s, %u thread%s, %.1f million calls/s, peak %.1f MiB, malloc from %s\n", name,
-           run->seconds, run->threads, run->threads == 1 ? "" : "s",
+    printf("%s: %.3f s, %u thread%s, %.1f million calls/s, peak %.1f MiB, %zu page faults, "
+           "malloc from %s\n",
+           name, run->seconds, run->threads, run->threads == 1 ? "" : "s",
            (double)run->calls / run->seconds / 1e6, (double)peak_resident_bytes() / (double)MIB,
-           malloc_provider());
+           page_faults(), malloc_provider());
     for (size_t i = 0; i < run->metric_count; i++)
         printf("  %s: %.12g\n", run->metrics[i].name, run->metrics[i].value);
 }

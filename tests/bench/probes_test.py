@@ -4,9 +4,10 @@
 import re
 from pathlib import Path
 
-from bench_case import FAULTY, BenchCase, main
+from bench_case import BUILD, FAULTY, BenchCase, main
+from race.allocators import known_allocators
 from race.footprint import Row
-from race.instructions import library_costs
+from race.instructions import library_costs, per_pair
 
 PROFILE = """\
 ob=/bench
@@ -69,7 +70,8 @@ class Callgrind(BenchCase):
 class FastPath(BenchCase):
     def test_a_malloc_and_free_that_hit_the_cache_take_at_most_42_instructions(self):
         self.need("valgrind")
-        self.assertLessEqual(float(self.tool("instructions").stdout.split()[1]), 42)
+        costs = per_pair(BUILD / "nodalloc-bench", known_allocators(BUILD, None)["nodalloc"])
+        self.assertLessEqual(round(sum(costs.values()), 2), 42)
 
 
 if __name__ == "__main__":

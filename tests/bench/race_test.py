@@ -4,10 +4,13 @@
 import csv
 import importlib.util
 import json
+import re
 from pathlib import Path
 
 from bench_case import BUILD, FAULTY, BenchCase, main
-from race.programs import NAMES
+from race import system_calls
+from race.cli import BENCH_FOLDER
+from race.programs import NAMES, installed_path
 
 TINY = ("--threads", 1, "--runs", 1, "--scale", 0.002, "--no-plots", "--cut-off", 1e9,
         "--final", 0)
@@ -92,11 +95,34 @@ class Race(RaceCase):
         self.assertEqual((len(entry["samples"]), len(entry["final_samples"])), (5, 1))
         self.assertEqual(entry["over_fastest_peer"],
                          {"rival": "glibc", "ratio": 2, "low": 2, "high": 2, "turns": 6})
-        self.assertEqual([row[-6:] for row in csv_rows(self.folder / "out/race.csv")], [
+        self.assertEqual([row[-8:-2] for row in csv_rows(self.folder / "out/race.csv")], [
             ["final_runs", "fastest_peer", "ratio", "ratio_low", "ratio_high", "ratio_turns"],
             ["1", "glibc", "2.0", "2.0", "2.0", "6"], ["1", "", "", "", "", ""]])
         self.assertEqual(self.race("--load", "out/race.json", output="again").stdout, done.stdout)
         self.assertEqual(self.saved("again"), self.saved())
+
+    def test_a_brief_report_is_one_table_of_time_faults_and_peak(self):
+        done = self.race("-a", "glibc,nodalloc", "-w", "fast-path", "--brief")
+        titles, names, row, means = (line.split() for line in done.stdout.splitlines())
+        self.assertEqual((titles, names), ("seconds page faults peak MiB".split(),
+                                           ["glibc", "nodalloc"] * 3))
+        [sample] = self.entries()["fast-path", "nodalloc"]["samples"]
+        self.assertEqual(int(row[4]), sample["metrics"]["page_faults"])
+        self.assertEqual(means[2::2], ["1.00"] * 3)
+
+    def test_publishing_replaces_only_what_is_between_the_marks(self):
+        manual = (BENCH_FOLDER.parent / "docs/benchmarks.md").read_text()
+        page = self.folder / "page.md"
+        page.write_text(manual)
+        jobs = ("-a", "nodalloc,glibc", "-w", "fast-path", "--publish", page)
+        self.race(*jobs)
+        self.assertRegex(page.read_text(), r"workloads -->\n\n.*\n.*\n\| `fast-path/1`.*\n\n<")
+        raced = re.compile(r"(?s)<!-- begin (machine|targets|means|workloads) .*?end \1 -->")
+        self.assertEqual(raced.sub("", page.read_text()), raced.sub("", manual))
+
+        page.write_text(damaged := manual.replace("<!-- end workloads -->", ""))
+        self.assertIn("<!-- end workloads -->", self.race(*jobs, status=2).stderr)
+        self.assertEqual(page.read_text(), damaged)
 
     def test_a_quick_race_has_no_final(self):
         self.tool("run", "--quick", "-a", "nodalloc,glibc", "-w", "fast-path", "--scale", 0.002,
@@ -172,9 +198,51 @@ class Released(RaceCase):
 
 class Programs(RaceCase):
     def test_the_real_programs_run(self):
-        self.need("time", "redis-benchmark", *NAMES)
-        self.race("-a", "nodalloc", "-w", "programs")
-        self.assertEqual(self.statuses(), ["ok"] * len(NAMES))
+        self.need("time", "redis-benchmark")
+        done = self.race("-a", "nodalloc", "-w", "programs")
+        absent = [name for name in NAMES if installed_path(name) is None]
+        self.assertEqual(self.statuses(), ["ok"] * (len(NAMES) - len(absent)))
+        for entry in self.entries().values():
+            self.assertGreater(entry["samples"][0]["metrics"]["page_faults"], 50)
+        self.assertEqual(re.findall(r"(\S+) is not installed", done.stderr), absent)
+        if absent:
+            self.skipTest(f"not installed: {absent}")
+
+
+class Counts(RaceCase):
+    def test_faults_and_system_calls_follow_what_the_allocator_does(self):
+        """glibc maps each large block afresh, unless it is told to keep them in its heap."""
+        self.need("time", "perl")
+        if obstacle := system_calls.obstacle():
+            self.skipTest(obstacle)
+        command = {"name": "strings", "argv": [
+            "perl", "-e", "for (1..200) { my $s = 'x'; $s x= 300000 + $_; undef $s }"]}
+        (self.folder / "list.json").write_text(json.dumps({"format": 1, "commands": [command]}))
+        self.race("-a", "glibc", "--variant", "maps=glibc MALLOC_MMAP_THRESHOLD_=1000", "--runs", 2,
+                  "--commands", "list.json", "-w", "commands,medium-blocks", "--repeat-within", 1e9)
+        rows = list(csv.DictReader((self.folder / "out/race.csv").read_text().splitlines()))
+        self.assertEqual(len(rows), 4)
+        for kept, mapped in (rows[:2], rows[2:]):
+            self.assertGreater(float(mapped["system_calls"]), float(kept["system_calls"]) + 300)
+        self.assertGreater(float(rows[3]["page_faults"]), float(rows[2]["page_faults"]) + 10000)
+
+
+class Calls(RaceCase):
+    def test_every_call_of_glibcs_interface_is_timed_under_nodalloc_and_glibc_alone(self):
+        names = self.call(BUILD / "nodalloc-calls", "--list").stdout.split()
+        self.assertLessEqual(
+            {"malloc", "free", "calloc", "realloc", "reallocarray", "posix_memalign", "memalign",
+             "aligned_alloc", "valloc", "pvalloc", "malloc_usable_size", "malloc_trim", "mallopt",
+             "mallinfo", "malloc_info", "malloc_stats"}, {name.split("-")[0] for name in names})
+        for name in names:
+            done = self.call(BUILD / "nodalloc-calls", name, 3,
+                             variables={"LD_PRELOAD": str(BUILD / "libnodalloc.so")})
+            self.assertGreater(float(done.stdout.split()[-5]), 0, name)
+        done = self.race("-a", "nodalloc,baseline,glibc", "-w", "malloc-64")
+        self.assertRegex(done.stdout, r"\nmalloc-64( +!?\d+\.\d+){6}\n")
+        runs = {heat["threads"]: [len(each["samples"]) for each in heat["entries"].values()]
+                for heat in self.saved()["heats"]}
+        self.assertEqual(runs, {1: [1, 0, 1], 1000: [1, 0, 1]})
 
 
 class Plots(RaceCase):

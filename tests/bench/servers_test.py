@@ -23,9 +23,14 @@ def survey_of(*names):
 
 
 class Rows(BenchCase):
-    def test_the_limit_is_a_quarter_over_glibc_and_a_mib_for_each_process(self):
-        row = footprint.server_row(survey_of("glibc"), "", lambda *_: 40 * MIB, MIB, processes=20)
-        self.assertEqual(row.limit, 70)
+    def test_the_limit_is_a_quarter_over_glibc_and_a_mib(self):
+        row = footprint.server_row(survey_of("glibc"), "", lambda *_: 40 * MIB, MIB)
+        self.assertEqual(row.limit, 51)
+
+    def test_the_limit_of_postgres_is_a_tenth_over_glibc(self):
+        with mock.patch("race.servers.postgres_backends", return_value=70 * MIB):
+            row, = footprint.check_postgres(survey_of("glibc"))
+        self.assertAlmostEqual(row.limit, 77)
 
     def test_a_missing_program_is_named_and_its_row_is_skipped(self):
         with mock.patch("shutil.which", return_value=None), \

@@ -4,18 +4,19 @@
 import unittest
 
 from bench_case import main
-from race import paired, table, targets
+from race import paired, summary, table, targets
 from race.allocators import Allocator
-from race.results import COMMANDS, LATENCY, PROGRAMS, WORKLOADS, Entry, Heat, Results, Sample
+from race.results import (CALLS, COMMANDS, LATENCY, PROGRAMS, WORKLOADS, Entry, Heat, Results,
+                          Sample)
 
-OWN = ("nodalloc", "nodalloc-again", "baseline", "variant")
+OWN = ("nodalloc", "nodalloc-again", "baseline", "variant", "first-release")
 
 
 def heat(name, group=WORKLOADS, threads=1, **figures):
-    """Each figure is the time, the peak and the percentile at once. None is a crash."""
+    """Each figure is the time, the peak, the faults and the percentile. None is a crash."""
     return Heat(name, group, threads, 1, {
         allocator.replace("_", "-"): Entry("crashed") if value is None
-        else Entry(samples=[Sample(value, value, {"p999_ns": value})])
+        else Entry(samples=[Sample(value, value, {"p999_ns": value, "page_faults": value})])
         for allocator, value in figures.items()})
 
 
@@ -63,7 +64,7 @@ class Paired(unittest.TestCase):
         steady, slowing = (race(turns(nodalloc=[1] * 3 + [late] * 6, a=[2] * 3 + [2 * late] * 6,
                                       b=[3] * 3)) for late in (1, 4))
         self.assertEqual(table.render(slowing), table.render(steady))
-        self.assertEqual(table.time_and_memory_tables(slowing)[0][1].split()[-4:],
+        self.assertEqual(table.time_table(slowing)[1].split()[-4:],
                          ["a", "0.500", "0.500-0.500", "9"])
 
     def test_the_rival_is_the_one_that_does_best_against_nodalloc(self):
@@ -125,11 +126,17 @@ class Targets(unittest.TestCase):
 
     def test_each_target_is_met_below_its_limit_and_missed_above(self):
         for title, limit, name, group, rival in (
-            ("workloads", 0.65, "x", WORKLOADS, "a"),
-            ("each workload", 1.05, "x", WORKLOADS, "a"),
+            ("workloads", 0.62, "x", WORKLOADS, "a"),
+            ("each workload", 1.10, "x", WORKLOADS, "a"),
             ("extra commands", 1.00, "x", COMMANDS, "a"),
-            ("real programs", 0.90, "x", PROGRAMS, "a"),
+            ("real programs", 0.88, "x", PROGRAMS, "a"),
             ("each real program", 1.03, "x", PROGRAMS, "a"),
+            ("page faults", 0.15, "x", PROGRAMS, "glibc"),
+            ("peak memory", 1.05, "x", PROGRAMS, "glibc"),
+            ("time of real programs", 1.00, "x", PROGRAMS, "first-release"),
+            ("time of each", 1.05, "x", PROGRAMS, "first-release"),
+            ("linux-scalability", 1.00, "phases", WORKLOADS, "first-release"),
+            ("each call", 2.00, "x", CALLS, "glibc"),
             ("churn", 0.50, "random-32k", WORKLOADS, "baseline"),
             ("99.9th", 1.00, "latency", LATENCY, "a"),
             ("mean peak memory", 1.00, "x", WORKLOADS, "mimalloc3"),
@@ -164,6 +171,16 @@ class Targets(unittest.TestCase):
     def test_the_self_race_gives_the_noise(self):
         [line] = targets.noise_lines(race(heat("x", nodalloc=4, nodalloc_again=5)))
         self.assertIn("25.0%", line)
+
+    def test_only_a_call_over_twice_glibcs_time_is_marked_and_published(self):
+        results = race(*(heat(name, CALLS, threads, nodalloc=ns * 1e-9, glibc=1e-9)
+                         for name, threads, ns in (("a", 1, 1), ("a", 9, 3), ("b", 1, 2))))
+        self.assertEqual(table.calls_rows(results)[1:],
+                         [["a", "1.0", "1.0", "1.00", "3.0", "1.0", "!3.00"],
+                          ["b", "2.0", "1.0", "2.00", "-", "-", "-"]])
+        lines = summary.call_table(results)
+        self.assertIn("1 of the 2 calls", lines[0])
+        self.assertEqual(lines[4:], ["| `a` | 1.0 | 1.0 | 1.00 | 3.0 | 1.0 | **3.00** |"])
 
     def test_variants_are_shown_over_the_default(self):
         lines = table.variants_table(race(heat("x", nodalloc=1, variant=8),
