@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 # From the top down. The public header is alone in src/, and topology.h in topology/.
-ORDER = ("src/switch", "src/entry", "src/report", "src/heap", "src/secret", "src/cache",
-         "src/profile", "src/options", "src/text", "src/beacon", "src", "arenas/blocks",
+ORDER = ("src/switch", "src/entry", "src/report", "src/heap", "src/loader", "src/secret",
+         "src/cache", "src/profile",
+         "src/options", "src/text", "src/beacon", "src", "arenas/blocks",
          "arenas/pages", "arenas/base", "topology/layout", "topology/placement",
          "topology/discovery", "topology/kernel", "topology/base", "topology")
 INCLUDE = re.compile(r'\s*#\s*include\s*["<]([^">]+)[">]')

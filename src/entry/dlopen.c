@@ -5,7 +5,9 @@
  * Waiting for such a call spares every other process the pages that redirecting makes private.
  *
  * The loader takes the search path, $ORIGIN and the namespace from the return address. So each call
- * is passed on by a jump, and this file is optimised in every kind of build. */
+ * is passed on by a jump, and this file is optimised in every kind of build.
+ *
+ * dlclose is passed on too, once any other allocator has been found. */
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
 #include <stdatomic.h>
@@ -13,9 +15,9 @@
 
 #include "arenas/base/build.h"
 #include "arenas/base/misuse.h"
-#include "src/entry/loaded_file.h"
-#include "src/entry/other_allocators.h"
 #include "src/entry/redirect.h"
+#include "src/loader/loaded_file.h"
+#include "src/loader/other_allocators.h"
 
 /* A local whose address is taken would keep the caller's frame, and turn its jump into a call. */
 #define OUT_OF_LINE __attribute__((noinline))
@@ -85,4 +87,14 @@ EXPORT void *dlmopen(Lmid_t name_space, const char *file, int mode)
     if (name_space == LM_ID_BASE)
         prepare(file, mode);
     return ((dlmopen_function *)next_definition(&known, "dlmopen"))(name_space, file, mode);
+}
+
+/* An allocator that is found is kept loaded. A plugin's destructor may make the first call for it,
+ * and by then that would be too late. */
+EXPORT int dlclose(void *handle)
+{
+    static _Atomic(void *) known;
+    for (other_allocator which = 0; which < OTHER_ALLOCATOR_COUNT; which++)
+        other_allocator_server(which);
+    return ((int (*)(void *))next_definition(&known, "dlclose"))(handle);
 }

@@ -8,6 +8,7 @@
 #include "src/heap/heap.h"
 #include "src/heap/ownership.h"
 #include "src/heap/resize.h"
+#include "src/loader/aside.h"
 #include "src/nodalloc.h"
 
 /* The two fast paths each fit as few lines of the instruction cache as they can. */
@@ -16,6 +17,8 @@
 /* C23's, which older headers lack. */
 void free_sized(void *block, size_t size);
 void free_aligned_sized(void *block, size_t alignment, size_t size);
+void __libc_free_sized(void *block, size_t size);
+void __libc_free_aligned_sized(void *block, size_t alignment, size_t size);
 
 static bool is_power_of_two(size_t value)
 {
@@ -38,15 +41,36 @@ EXPORT HOT void free(void *block)
     heap_free(block);
 }
 
-EXPORT void free_sized(void *block, size_t size)
+EXPORT void __libc_free_sized(void *block, size_t size)
 {
     heap_free_sized(block, size);
+}
+
+EXPORT void __libc_free_aligned_sized(void *block, size_t alignment, size_t size)
+{
+    (void)alignment;
+    heap_free_sized(block, size);
+}
+
+/* A program with a malloc and free of its own may be older than the sized forms. */
+static inline void free_sized_or_as_program(void *block, size_t size)
+{
+    void (*bound_free)(void *) = BOUND(free);
+    if (unlikely(foreign_code(bound_free)) && aside_from_sized_frees())
+        bound_free(block);
+    else
+        heap_free_sized(block, size);
+}
+
+EXPORT void free_sized(void *block, size_t size)
+{
+    free_sized_or_as_program(block, size);
 }
 
 EXPORT void free_aligned_sized(void *block, size_t alignment, size_t size)
 {
     (void)alignment;
-    heap_free_sized(block, size);
+    free_sized_or_as_program(block, size);
 }
 
 EXPORT void *calloc(size_t count, size_t size)
@@ -73,9 +97,9 @@ EXPORT void *realloc(void *block, size_t size)
 /* Through the public name, as glibc's does: a program may have its own realloc. */
 EXPORT void *reallocarray(void *block, size_t count, size_t size)
 {
-    static void *(*const volatile bound_realloc)(void *, size_t) = realloc;
     size_t total = 0;
-    return __builtin_mul_overflow(count, size, &total) ? fail(ENOMEM) : bound_realloc(block, total);
+    return __builtin_mul_overflow(count, size, &total) ? fail(ENOMEM)
+                                                       : BOUND(realloc)(block, total);
 }
 
 /* Rounds the alignment up to a power of two. */
@@ -144,9 +168,6 @@ EXPORT void cfree(void *block) SAME_AS(free);
 EXPORT void *__libc_malloc(size_t size) SAME_AS(malloc);
 EXPORT void __libc_free(void *block) SAME_AS(free);
 EXPORT void __libc_cfree(void *block) SAME_AS(free);
-EXPORT void __libc_free_sized(void *block, size_t size) SAME_AS(free_sized);
-EXPORT void __libc_free_aligned_sized(void *block, size_t alignment, size_t size)
-    SAME_AS(free_aligned_sized);
 EXPORT void *__libc_calloc(size_t count, size_t size) SAME_AS(calloc);
 EXPORT void *__libc_realloc(void *block, size_t size) SAME_AS(realloc);
 EXPORT void *__libc_memalign(size_t alignment, size_t size) SAME_AS(memalign);

@@ -6,8 +6,8 @@
 #include <stdatomic.h>
 #include <string.h>
 
-#include "src/entry/other_allocators.h"
 #include "src/heap/foreign.h"
+#include "src/loader/other_allocators.h"
 
 /* Another allocator's operator would serve the block from its own heap, past any limit of ours. */
 static bool is_runtimes(const void *function)

@@ -3,8 +3,10 @@
 
 #include <errno.h>
 
+#include "src/entry/announce.h"
 #include "src/heap/heap.h"
 #include "src/heap/upkeep.h"
+#include "src/loader/aside.h"
 #include "src/options/settings.h"
 #include "src/profile/profile.h"
 #include "src/report/report.h"
@@ -28,7 +30,10 @@ static void *allocate_on_node(size_t alignment, size_t size, int node)
     heap_request request = {.size = size, .alignment = alignment};
     bool aligned_well = alignment != 0 && (alignment & (alignment - 1)) == 0;
     int error = aligned_well ? arena_of_node(node, &request.home) : EINVAL;
-    return status_of(error) == 0 ? heap_allocate_as(request) : NULL;
+    if (status_of(error) != 0)
+        return NULL;
+    return aside_checker() != NULL ? aside_allocate(size, alignment, false)
+                                   : heap_allocate_as(request);
 }
 
 EXPORT void *nodalloc_malloc_on_node(size_t size, int node)
@@ -66,7 +71,7 @@ EXPORT int nodalloc_set_thread_node(int node)
 
 EXPORT void *nodalloc_signal_malloc(size_t size)
 {
-    return heap_allocate_in_signal(size);
+    return aside_checker() != NULL ? aside_allocate(size, 0, false) : heap_allocate_in_signal(size);
 }
 
 EXPORT void nodalloc_signal_free(void *block)
@@ -76,7 +81,10 @@ EXPORT void nodalloc_signal_free(void *block)
 
 EXPORT void *nodalloc_secret_malloc(size_t size)
 {
-    return secret_allocate(size);
+    if (aside_checker() == NULL)
+        return secret_allocate(size);
+    announce_plain_secrets();
+    return aside_allocate(size, 0, true);
 }
 
 EXPORT void nodalloc_thread_flush(void)

@@ -6,9 +6,10 @@
 
 #include "arenas/base/numbers.h"
 #include "arenas/base/system.h"
-#include "src/entry/loaded_file.h"
-#include "src/entry/other_allocators.h"
 #include "src/heap/foreign.h"
+#include "src/loader/aside.h"
+#include "src/loader/loaded_file.h"
+#include "src/loader/other_allocators.h"
 #include "topology/base/syscall.h"
 
 /* Those that take a block come first, so that no lookup in another thread pairs our malloc with
@@ -35,6 +36,7 @@ typedef struct {
 
 typedef struct {
     loaded_file ours, theirs;
+    const struct dl_phdr_info *their_segments;
     bool is_c_library; /* then the names are those above, and otherwise all of our functions' */
 } redirection;
 
@@ -74,9 +76,10 @@ static page_range pages_to_change(const redirection *job)
 
 /* On aarch64, and in older builds for x86-64, the symbols share a segment with the code. A hardened
  * service may not make a page executable, so pages that hold only tables give that up. */
-static int lasting_protection(const loaded_file *file, page_range pages)
+static int lasting_protection(const redirection *job, page_range pages)
 {
-    uint32_t flags = loaded_file_segment(file, (uintptr_t)file->symbols)->p_flags;
+    const loaded_file *file = &job->theirs;
+    uint32_t flags = loaded_file_segment(job->their_segments, (uintptr_t)file->symbols)->p_flags;
     bool has_code = (flags & PF_X) != 0 && pages.end > file->tables_end;
     return PROT_READ | ((flags & PF_W) != 0 ? PROT_WRITE : 0) | (has_code ? PROT_EXEC : 0);
 }
@@ -91,7 +94,6 @@ static bool protect(page_range pages, int protection)
 static void remember_functions(const loaded_file *file)
 {
     static bool have_first;
-    other_allocator_remember(file);
     if (have_first || loaded_file_function(file, "free") == NULL)
         return;
     have_first = true;
@@ -103,10 +105,10 @@ static void remember_functions(const loaded_file *file)
 static void redirect(const redirection *job)
 {
     page_range pages = pages_to_change(job);
-    if (pages.start >= pages.end)
+    if (pages.start >= pages.end || !other_allocator_remember(&job->theirs))
         return;
     remember_functions(&job->theirs);
-    int protection = lasting_protection(&job->theirs, pages);
+    int protection = lasting_protection(job, pages);
     if (!protect(pages, protection | PROT_WRITE))
         return;
     for (size_t i = 0, count = name_count(job); i < count; i++) {
@@ -146,12 +148,14 @@ static int visit(struct dl_phdr_info *info, size_t size, void *argument)
     walk *self = argument;
     redirection *job = &self->job;
     job->theirs = loaded_file_read(info);
+    job->their_segments = info;
     job->is_c_library = loaded_file_is(&job->theirs, LIBC_SO);
     bool is_wanted = job->is_c_library ? self->with_c_library
                                        : !tried_allocators && other_allocator_is_in(&job->theirs);
     if (loaded_file_is_ours(&job->theirs))
         job->ours = job->theirs;
-    else if (is_wanted && job->ours.symbols != NULL)
+    else if (is_wanted && job->ours.symbols != NULL &&
+             other_allocator_unknown_call(&job->theirs, &job->ours) == NULL)
         redirect(job);
     if (!job->is_c_library)
         return 0;
@@ -162,12 +166,12 @@ static int visit(struct dl_phdr_info *info, size_t size, void *argument)
 
 void redirect_c_library(void)
 {
-    if (!is_done())
+    if (!is_done() && !aside_is_on())
         dl_iterate_phdr(visit, &(walk){.with_c_library = true});
 }
 
 void redirect_other_allocators(void)
 {
-    if (!is_done())
+    if (!is_done() && !aside_is_on())
         dl_iterate_phdr(visit, &(walk){.with_c_library = false});
 }

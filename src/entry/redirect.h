@@ -4,8 +4,8 @@
  * made now or by lazy binding later. No code is changed, and no address that was already bound.
  *
  * Only the first call tries, because a plugin that is bound half to each allocator is worse off
- * than one that is bound to glibc's. Nothing changes if the kernel refuses, or if nodalloc comes
- * after the C library and so is not the process's allocator. */
+ * than one that is bound to glibc's. Nothing changes if the kernel refuses, if nodalloc stands
+ * aside, or if it comes after the C library and so is not the process's allocator. */
 #pragma once
 
 /* These take a lock of the loader's until the work is done, and keep errno. The first does the work

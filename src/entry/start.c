@@ -7,6 +7,7 @@
 #include "arenas/base/policy.h"
 #include "arenas/base/system.h"
 #include "src/cache/thread.h"
+#include "src/entry/announce.h"
 #include "src/entry/outside.h"
 #include "src/heap/background.h"
 #include "src/heap/upkeep.h"
@@ -68,7 +69,8 @@ __attribute__((constructor(101))) static void start(int argc, char **argv, char 
     write_complaints(layout);
     settings_apply(learn_resources(layout->cpu_count));
     glibc_settings_read(environment);
-    relaxed_store(&checking, setting(OPTION_CHECK) != 0);
+    announce_standing_aside(environment);
+    atomic_fetch_or_explicit(&checking, setting(OPTION_CHECK) != 0, memory_order_relaxed);
     secret_start(setting(OPTION_SECRET) != 0);
     arena_table_start(layout, request.numa != NUMA_AUTO);
     threads_start(upkeep_at_thread_exit);

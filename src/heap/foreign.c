@@ -6,6 +6,8 @@
 #include <stdint.h>
 
 #include "arenas/base/misuse.h"
+#include "src/loader/aside.h"
+#include "src/loader/other_allocators.h"
 #include "src/secret/secret_block.h"
 
 /* The linker puts these around the code of each file that it writes. */
@@ -23,7 +25,7 @@ typedef struct {
     _Atomic(void *) in_c_library; /* null while the C library's symbol still leads there */
 } definitions;
 
-static definitions of_free, of_realloc, of_usable_size;
+static definitions calls[BLOCK_CALL_COUNT];
 
 typedef struct {
     const definitions *function;
@@ -37,9 +39,10 @@ static _Thread_local call passing;
 /* Relaxed: the system call that makes the symbols writable comes between this and their change. */
 void foreign_keep_c_library(void *its_free, void *its_realloc, void *its_usable_size)
 {
-    atomic_store_explicit(&of_free.in_c_library, its_free, memory_order_relaxed);
-    atomic_store_explicit(&of_realloc.in_c_library, its_realloc, memory_order_relaxed);
-    atomic_store_explicit(&of_usable_size.in_c_library, its_usable_size, memory_order_relaxed);
+    atomic_store_explicit(&calls[CALL_FREE].in_c_library, its_free, memory_order_relaxed);
+    atomic_store_explicit(&calls[CALL_REALLOC].in_c_library, its_realloc, memory_order_relaxed);
+    atomic_store_explicit(&calls[CALL_USABLE_SIZE].in_c_library, its_usable_size,
+                          memory_order_relaxed);
 }
 
 /* Threads that race here find the same address, so none has to wait for another. */
@@ -61,8 +64,14 @@ static void *next_definition(definitions *known, const char *name, const void *b
 }
 
 /* Returns the function to call. The caller restores `passing` afterwards. */
-static void *start_passing(definitions *known, const char *name, const void *block)
+static void *start_passing(block_call which, const char *name, const void *block)
 {
+    void *its_owners = other_allocator_owning(block, which);
+    if (its_owners != NULL)
+        return its_owners;
+    if (aside_is_on())
+        return aside_function(which);
+    definitions *known = &calls[which];
     bool came_round = passing.function == known && passing.block == block;
     passing = (call){known, block};
     void *last = atomic_load_explicit(&known->in_c_library, memory_order_relaxed);
@@ -73,7 +82,7 @@ void foreign_free(void *block)
 {
     int saved_errno = errno;
     call outer = passing;
-    ((void (*)(void *))start_passing(&of_free, "free", block))(block);
+    ((void (*)(void *))start_passing(CALL_FREE, "free", block))(block);
     passing = outer;
     errno = saved_errno;
 }
@@ -84,7 +93,7 @@ void *foreign_realloc(void *block, size_t size)
         return secret_resize(block, size);
     call outer = passing;
     void *resized =
-        ((void *(*)(void *, size_t))start_passing(&of_realloc, "realloc", block))(block, size);
+        ((void *(*)(void *, size_t))start_passing(CALL_REALLOC, "realloc", block))(block, size);
     passing = outer;
     return resized;
 }
@@ -95,7 +104,7 @@ size_t foreign_usable_size(void *block)
         return secret_usable_size(block);
     call outer = passing;
     size_t size =
-        ((size_t(*)(void *))start_passing(&of_usable_size, "malloc_usable_size", block))(block);
+        ((size_t(*)(void *))start_passing(CALL_USABLE_SIZE, "malloc_usable_size", block))(block);
     passing = outer;
     return size;
 }

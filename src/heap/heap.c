@@ -17,6 +17,7 @@
 #include "src/heap/padding.h"
 #include "src/heap/sampling.h"
 #include "src/heap/upkeep.h"
+#include "src/loader/aside.h"
 #include "src/secret/secret_block.h"
 #include "src/secret/secret_heap.h"
 
@@ -217,6 +218,8 @@ static inline __attribute__((always_inline)) void *allocate(heap_request request
 {
     if (request.size > PTRDIFF_MAX || request.alignment > PTRDIFF_MAX)
         return out_of_memory();
+    if (aside_is_on() && request.home == NULL)
+        return aside_allocate(request.size, request.alignment, request.kind == LARGE_ZEROED);
     cache *own = thread_enter(FOR_ALLOCATION);
     size_t weight = sampling_weigh(own, request.size);
     if (own != NULL)

@@ -4,7 +4,12 @@
 #include "arenas/base/policy.h"
 #include "arenas/pages/commitment.h"
 
+/* A test that compiles these sources under a sanitizer means to run them. */
+#if defined(NODALLOC_SHARED) || defined(NODALLOC_ARCHIVE)
+_Atomic uint8_t checking = MAY_STAND_ASIDE;
+#else
 _Atomic uint8_t checking;
+#endif
 
 LARGE_TABLE static option_values from_environment;
 static _Atomic uint64_t in_force[OPTION_COUNT];

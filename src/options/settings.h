@@ -23,8 +23,9 @@ void settings_put(option_id id, uint64_t value);
 /* As nodalloc_set_option, but returns 0 or an errno value, and says which option changed. */
 int settings_change(const char *name, const char *value, option_id *changed);
 
-/* OPTION_CHECK and OPTION_SECRET, which every slow path tests. Either turns the fast paths off. */
-enum { CHECK_BLOCKS = 1, WIPE_BLOCKS = 2 };
+/* OPTION_CHECK, OPTION_SECRET and src/loader/aside.h, which every slow path tests. Each turns the
+ * fast paths off. */
+enum { CHECK_BLOCKS = 1, WIPE_BLOCKS = 2, MAY_STAND_ASIDE = 4 };
 extern _Atomic uint8_t checking __attribute__((visibility("hidden")));
 
 /* Start-up sets it before there is any other arena, so a thread that has seen one sees this. */

@@ -1,5 +1,4 @@
-/* mimalloc's calls on its default heap. mimalloc_heaps.c has those that may need mimalloc itself.
- */
+/* mimalloc's calls on its default heap. mimalloc_resize.c has the rest. */
 #include <errno.h>
 #include <string.h>
 
@@ -8,57 +7,56 @@
 #include "src/switch/figures.h"
 #include "src/switch/serve_new.h"
 
+#define LIBRARY MIMALLOC
+
 static __attribute__((aligned(CACHE_LINE))) void *allocate(size_t size)
 {
     return serve_allocate(MIMALLOC, size);
 }
-ALSO_NAMED(mi_malloc, allocate);
-ALSO_NAMED(mi_malloc_small, allocate);
+SERVE(mi_malloc, allocate, NULL);
+SERVE(mi_malloc_small, allocate, NULL);
 
 static __attribute__((aligned(CACHE_LINE))) void release(void *block)
 {
     serve_free(MIMALLOC, block);
 }
-ALSO_NAMED(mi_free, release);
-ALSO_NAMED(mi_free_size, release);
-ALSO_NAMED(mi_free_aligned, release);
-ALSO_NAMED(mi_free_size_aligned, release);
+SERVE(mi_free, release, first);
+SERVE(mi_free_size, release, first);
+SERVE(mi_free_aligned, release, first);
+SERVE(mi_free_size_aligned, release, first);
 
 static void *allocate_zeroed(size_t size)
 {
     return serve_allocate_zeroed(MIMALLOC, size);
 }
-ALSO_NAMED(mi_zalloc, allocate_zeroed);
-ALSO_NAMED(mi_zalloc_small, allocate_zeroed);
+SERVE(mi_zalloc, allocate_zeroed, NULL);
+SERVE(mi_zalloc_small, allocate_zeroed, NULL);
 
-SERVED(void *mi_calloc(size_t count, size_t size))
+static void *allocate_array_zeroed(size_t count, size_t size)
 {
     return allocate_zeroed(serve_product(count, size));
 }
+SERVE(mi_calloc, allocate_array_zeroed, NULL);
 
-SERVED(void *mi_mallocn(size_t count, size_t size))
+static void *allocate_array(size_t count, size_t size)
 {
     return allocate(serve_product(count, size));
 }
+SERVE(mi_mallocn, allocate_array, NULL);
 
 static inline void *allocate_aligned(size_t size, size_t alignment)
 {
     return likely(serve_is_alignment(alignment)) ? serve_allocate_aligned(MIMALLOC, size, alignment)
                                                  : serve_refuse(EINVAL);
 }
-
-/* Rust's crate allocates everything through this. */
-SERVED_OFTEN(void *mi_malloc_aligned(size_t size, size_t alignment))
-{
-    return allocate_aligned(size, alignment);
-}
+SERVE(mi_malloc_aligned, allocate_aligned, NULL);
 
 static void *allocate_aligned_as_in_c(size_t alignment, size_t size)
 {
     return allocate_aligned(size, alignment);
 }
-ALSO_NAMED(mi_memalign, allocate_aligned_as_in_c);
-ALSO_NAMED(mi_aligned_alloc, allocate_aligned_as_in_c);
+SERVE(mi_memalign, allocate_aligned_as_in_c, NULL);
+SERVE(mi_aligned_alloc, allocate_aligned_as_in_c, NULL);
 
 static void *allocate_aligned_zeroed(size_t size, size_t alignment)
 {
@@ -68,27 +66,31 @@ static void *allocate_aligned_zeroed(size_t size, size_t alignment)
                ? allocate_zeroed(size)
                : serve_allocate_as(MIMALLOC, (serve_request){size, alignment, .zeroed = true});
 }
-ALSO_NAMED(mi_zalloc_aligned, allocate_aligned_zeroed);
+SERVE(mi_zalloc_aligned, allocate_aligned_zeroed, NULL);
 
-SERVED(void *mi_calloc_aligned(size_t count, size_t size, size_t alignment))
+static void *allocate_array_aligned(size_t count, size_t size, size_t alignment)
 {
     return allocate_aligned_zeroed(serve_product(count, size), alignment);
 }
+SERVE(mi_calloc_aligned, allocate_array_aligned, NULL);
 
-SERVED(int mi_posix_memalign(void **result, size_t alignment, size_t size))
+static int allocate_into(void **result, size_t alignment, size_t size)
 {
     return result != NULL ? serve_allocate_into(MIMALLOC, result, alignment, size) : EINVAL;
 }
+SERVE(mi_posix_memalign, allocate_into, NULL);
 
-SERVED(void *mi_valloc(size_t size))
+static void *allocate_at_page(size_t size)
 {
     return allocate_aligned(size, system_page_size());
 }
+SERVE(mi_valloc, allocate_at_page, NULL);
 
-SERVED(void *mi_pvalloc(size_t size))
+static void *allocate_pages(size_t size)
 {
     return serve_allocate_pages(MIMALLOC, size);
 }
+SERVE(mi_pvalloc, allocate_pages, NULL);
 
 static char *duplicate(const char *string, size_t most)
 {
@@ -101,28 +103,29 @@ static char *duplicate(const char *string, size_t most)
     copy[length] = '\0';
     return memcpy(copy, string, length);
 }
-ALSO_NAMED(mi_strndup, duplicate);
+SERVE(mi_strndup, duplicate, NULL);
 
-SERVED(char *mi_strdup(const char *string))
+static char *duplicate_whole(const char *string)
 {
     return duplicate(string, PTRDIFF_MAX);
 }
+SERVE(mi_strdup, duplicate_whole, NULL);
 
 static size_t usable_size(const void *block)
 {
     return serve_usable_size(MIMALLOC, block);
 }
-ALSO_NAMED(mi_usable_size, usable_size);
-ALSO_NAMED(mi_malloc_size, usable_size);
-ALSO_NAMED(mi_malloc_usable_size, usable_size);
+SERVE(mi_usable_size, usable_size, first);
+SERVE(mi_malloc_size, usable_size, first);
+SERVE(mi_malloc_usable_size, usable_size, first);
 
 static size_t good_size(size_t size)
 {
     return larger(serve_size_for(MIMALLOC, size, 0), size);
 }
-ALSO_NAMED(mi_good_size, good_size);
-ALSO_NAMED(mi_malloc_good_size, good_size);
-ALSO_NAMED(malloc_good_size, good_size);
+SERVE(mi_good_size, good_size, NULL);
+SERVE(mi_malloc_good_size, good_size, NULL);
+SERVE(malloc_good_size, good_size, NULL);
 
 static void *expand(void *block, size_t size)
 {
@@ -130,48 +133,59 @@ static void *expand(void *block, size_t size)
                                   size <= serve_resize_in_place(MIMALLOC, block, size));
     return fits ? block : serve_refuse(ENOMEM);
 }
-ALSO_NAMED(mi_expand, expand);
-ALSO_NAMED(mi__expand, expand);
+SERVE(mi_expand, expand, first);
+SERVE(mi__expand, expand, first);
 
 static __attribute__((aligned(CACHE_LINE))) void *new_plain(size_t size)
 {
     return serve_new(MIMALLOC, size);
 }
-ALSO_NAMED(mi_new, new_plain);
+SERVE(mi_new, new_plain, NULL);
 
-SERVED_OFTEN(void *mi_new_n(size_t count, size_t size))
+static void *new_array(size_t count, size_t size)
 {
     return serve_new(MIMALLOC, serve_product(count, size));
 }
+SERVE(mi_new_n, new_array, NULL);
 
-SERVED(void *mi_new_aligned(size_t size, size_t alignment))
+static void *new_aligned(size_t size, size_t alignment)
 {
     return serve_resize_or_throw(MIMALLOC, NULL, size, alignment);
 }
+SERVE(mi_new_aligned, new_aligned, NULL);
 
-SERVED(void *mi_new_nothrow(size_t size))
+static void *new_nothrow(size_t size)
 {
     return serve_new_nothrow(MIMALLOC, size, 0);
 }
+SERVE(mi_new_nothrow, new_nothrow, NULL);
 
-SERVED(void *mi_new_aligned_nothrow(size_t size, size_t alignment))
+static void *new_aligned_nothrow(size_t size, size_t alignment)
 {
     return serve_new_nothrow(MIMALLOC, size, alignment);
 }
+SERVE(mi_new_aligned_nothrow, new_aligned_nothrow, NULL);
 
-SERVED(void *mi_new_realloc(void *block, size_t size))
+static void *resize_or_throw(void *block, size_t size)
 {
     return serve_resize_or_throw(MIMALLOC, block, size, 0);
 }
+SERVE(mi_new_realloc, resize_or_throw, first);
 
-SERVED(void *mi_new_reallocn(void *block, size_t count, size_t size))
+static void *resize_array_or_throw(void *block, size_t count, size_t size)
 {
     return serve_resize_or_throw(MIMALLOC, block, serve_product(count, size), 0);
 }
+SERVE(mi_new_reallocn, resize_array_or_throw, first);
 
-/* Without `force`, mimalloc returns nothing that nodalloc does not return unasked. */
+/* Both heaps may be in use. Without `force`, mimalloc returns nothing that nodalloc does not return
+ * unasked. */
 SERVED(void mi_collect(bool force))
 {
+    static _Atomic(void *) known;
+    void (*theirs)(bool) = serve_by_library(MIMALLOC, "mi_collect", &known, NULL);
+    if (theirs != NULL)
+        theirs(force);
     if (force)
         nodalloc_purge();
 }
@@ -191,10 +205,11 @@ static void print_stats(void (*write)(const char *, void *), void *argument)
 {
     figures_print(write != NULL ? write_to_output : NULL, &(output){write, argument}, false);
 }
-ALSO_NAMED(mi_stats_print_out, print_stats);
+SERVE(mi_stats_print_out, print_stats, NULL);
 
 /* Its argument was once a stream, and is ignored. */
-SERVED(void mi_stats_print(void *unused))
+static void print_stats_by_default(void *unused)
 {
     print_stats(NULL, unused);
 }
+SERVE(mi_stats_print, print_stats_by_default, NULL);

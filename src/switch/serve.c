@@ -14,29 +14,17 @@
 /* A larger block's headroom is too dear to clear at each step of its growth. */
 enum { LARGEST_CLEARED_BYTES = 64 << 10 };
 
-enum { UNDECIDED, DIRECTLY, THROUGH_PROGRAM };
-
-/* Threads that race here come to the same answer, which enters the loader and then stands. */
-static __attribute__((noinline)) bool decide(other_allocator which)
-{
-    static _Atomic uint8_t ways[OTHER_ALLOCATOR_COUNT];
-    if (relaxed_load(&ways[which]) == UNDECIDED) {
-        bool has_own_malloc = foreign_code(BOUND(malloc)) || foreign_code(BOUND(free));
-        relaxed_store(&ways[which], has_own_malloc && other_allocator_is_only_probed(which)
-                                        ? THROUGH_PROGRAM
-                                        : DIRECTLY);
-    }
-    bool direct = relaxed_load(&ways[which]) == DIRECTLY;
-    if (direct)
-        relaxed_store(&other_allocator_is_direct[which], true);
-    if (which == TCMALLOC)
-        other_allocator_start_tcmalloc();
-    return direct;
-}
-
 static bool is_direct(other_allocator which)
 {
-    return serve_is_direct(which) || decide(which);
+    return serve_is_direct(which) || other_allocator_server(which) != SERVED_BY_MALLOC;
+}
+
+void *serve_by_library(other_allocator which, const char *name, _Atomic(void *) *known,
+                       const void *block)
+{
+    if (other_allocator_server(which) != SERVED_BY_LIBRARY || (block != NULL && serve_owns(block)))
+        return NULL;
+    return other_allocator_function(which, name, known);
 }
 
 __attribute__((noinline)) size_t serve_size_slowly(size_t size, size_t alignment,
@@ -52,16 +40,6 @@ void *serve_refuse(int error)
     return NULL;
 }
 
-/* A block that a program took from a heap of mimalloc's goes back there, even if free would not
- * take it there. Returns that function of mimalloc's, or NULL for any other block. */
-static void *mimalloc_for(other_allocator which, const void *block, mimalloc_function function)
-{
-    if (which != MIMALLOC || likely(page_map_route(block) != 0) ||
-        ownership_route((void *)block) != 0 || secret_owns(block))
-        return NULL;
-    return other_allocator_function(function);
-}
-
 size_t serve_usable_size(other_allocator which, const void *block)
 {
     if (block == NULL)
@@ -69,10 +47,8 @@ size_t serve_usable_size(other_allocator which, const void *block)
     if (!is_direct(which))
         return BOUND(malloc_usable_size)((void *)block);
     route where = ownership_route((void *)block);
-    if (likely(where != 0))
-        return ownership_usable_size(block, where);
-    size_t (*its_own)(const void *) = mimalloc_for(which, block, MI_USABLE_SIZE);
-    return its_own != NULL ? its_own(block) : foreign_usable_size((void *)block);
+    return likely(where != 0) ? ownership_usable_size(block, where)
+                              : foreign_usable_size((void *)block);
 }
 
 /* The heap was asked for the rounded size, and CHECK compares a sized free with the exact one. */
@@ -96,7 +72,7 @@ static void *allocate_in_program(serve_request request)
     return memset(block, 0, can_measure ? BOUND(malloc_usable_size)(block) : size);
 }
 
-static void *allocate_in_heap(size_t size, size_t alignment, bool zeroed)
+static void *allocate_in_heap(other_allocator which, size_t size, size_t alignment, bool zeroed)
 {
     if (zeroed && size > OWN_PAGES_BYTES)
         return heap_allocate_as(
@@ -105,7 +81,7 @@ static void *allocate_in_heap(size_t size, size_t alignment, bool zeroed)
         alignment <= BLOCK_ALIGNMENT ? heap_allocate(size) : heap_allocate_aligned(alignment, size);
     if (block == NULL || !zeroed)
         return block;
-    return memset(block, 0, ownership_usable_size(block, page_map_route(block)));
+    return memset(block, 0, serve_usable_size(which, block));
 }
 
 /* Every request is rounded first, so that none gets less than nallocx promised, whichever way it
@@ -117,7 +93,8 @@ void *serve_allocate_as(other_allocator which, serve_request request)
         return serve_refuse(ENOMEM);
     if (!is_direct(which))
         return allocate_in_program(request);
-    return with_exact_size(allocate_in_heap(size, request.alignment, request.zeroed), request.size);
+    return with_exact_size(allocate_in_heap(which, size, request.alignment, request.zeroed),
+                           request.size);
 }
 
 void *serve_allocate_slowly(size_t size, other_allocator which)
@@ -130,8 +107,9 @@ void *serve_allocate_zeroed(other_allocator which, size_t size)
     /* The usable size of a small block is known without a lookup. */
     if (size > LARGEST_PLAIN_BYTES || !serve_is_direct(which))
         return serve_allocate_as(which, (serve_request){.size = size, .zeroed = true});
+    size = serve_heap_size_for(size, 0);
     void *block = heap_allocate(size);
-    return block != NULL ? memset(block, 0, serve_heap_size_for(size, 0)) : NULL;
+    return block != NULL ? memset(block, 0, size) : NULL;
 }
 
 int serve_allocate_into(other_allocator which, void **result, size_t alignment, size_t size)
@@ -155,15 +133,10 @@ void serve_free_slowly(void *block, other_allocator which)
 {
     if (block == NULL)
         return;
-    if (!is_direct(which)) {
-        BOUND(free)(block);
-        return;
-    }
-    void (*its_own)(void *) = mimalloc_for(which, block, MI_FREE);
-    if (its_own != NULL)
-        its_own(block);
-    else
+    if (is_direct(which))
         heap_free_slowly(block, SIZE_UNKNOWN);
+    else
+        BOUND(free)(block);
 }
 
 size_t serve_resize_in_place(other_allocator which, void *block, size_t size)
@@ -185,7 +158,7 @@ static void *move(other_allocator which, void *block, size_t usable, serve_reque
     return moved;
 }
 
-/* realloc would keep no alignment, and knows nothing of mimalloc's heaps. */
+/* realloc would keep no alignment. */
 static void *resize_by_hand(other_allocator which, void *block, serve_request request, size_t size)
 {
     size_t usable = serve_usable_size(which, block);
@@ -205,8 +178,7 @@ static void *resize(other_allocator which, void *block, serve_request request)
     if (!is_direct(which))
         return request.alignment <= BLOCK_ALIGNMENT ? BOUND(realloc)(block, size)
                                                     : resize_by_hand(which, block, request, size);
-    bool is_plain =
-        request.alignment <= BLOCK_ALIGNMENT && mimalloc_for(which, block, MI_FREE) == NULL;
+    bool is_plain = request.alignment <= BLOCK_ALIGNMENT;
     return with_exact_size(is_plain ? resize_block(block, size)
                                     : resize_by_hand(which, block, request, size),
                            request.size);

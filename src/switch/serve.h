@@ -1,18 +1,17 @@
 /* What the calls of jemalloc, TCMalloc and mimalloc share. Their blocks are malloc's.
  *
- * A program may have a malloc of its own, and a library in it may find these names by a weak symbol
- * and pass them that malloc's blocks. Then the calls go through the program's functions. They do
- * not if the allocator is really loaded, because the program's malloc may then be built on its
- * calls.
+ * src/loader/other_allocators.h says who serves a call. One that is given a block of nodalloc's is
+ * served here whatever that says, since the library could do nothing with it.
  *
  * Nothing here or in the files above it is set up at start-up, and no table holds a pointer: a
  * relocation would cost every process something. */
 #pragma once
 
 #include "arenas/blocks/direct.h"
-#include "src/entry/other_allocators.h"
+#include "src/heap/foreign.h"
 #include "src/heap/heap.h"
 #include "src/heap/resize.h"
+#include "src/loader/other_allocators.h"
 
 /* Defines another allocator's function. It is weak, so a static link prefers any other. */
 #define SERVED(...)                           \
@@ -22,17 +21,40 @@
 /* One that is called as often as malloc or free, and is placed as they are. */
 #define SERVED_OFTEN(...) SERVED(__attribute__((hot, aligned(CACHE_LINE))) __VA_ARGS__)
 
-/* Gives a static function such a name. Arguments come in registers, so one that needs no size,
- * alignment or std::nothrow also stands for those that end with them. */
-#define ALSO_NAMED(name, function) \
-    EXPORT __typeof__(function)(name) __attribute__((weak, alias(#function)))
+/* Every call of TCMalloc's and mimalloc's but one takes at most six words in registers, and returns
+ * at most one. So one type can pass any of them on, and a function that needs no size, alignment or
+ * std::nothrow also stands for those that end with them. */
+typedef void *any_call(void *, void *, void *, void *, void *, void *);
 
-/* What the loader bound a name to. The compiler could assume that it means our own definition. */
-#define BOUND(name)                                   \
-    __extension__({                                   \
-        __typeof__(name) *volatile bound_to = (name); \
-        bound_to;                                     \
-    })
+/* The library's own function, if it is to have this call. Otherwise NULL. */
+void *serve_by_library(other_allocator which, const char *name, _Atomic(void *) *known,
+                       const void *block);
+
+/* Exports a call of the file's LIBRARY, which goes to the library or else to `function`. `block`
+ * says which argument is a block: `first`, `second` or NULL. */
+#define SERVE(name, function, block)                                                              \
+    static __attribute__((noinline)) void *choose_##name(void *first, void *second, void *c,      \
+                                                         void *d, void *e, void *f)               \
+    {                                                                                             \
+        static _Atomic(void *) known;                                                             \
+        void *theirs = serve_by_library(LIBRARY, #name, &known, block);                           \
+        return serve_as_any(theirs != NULL ? theirs : (void *)(function))(first, second, c, d, e, \
+                                                                          f);                     \
+    }                                                                                             \
+    EXPORT any_call serve_##name __asm__(#name) __attribute__((weak));                            \
+    void *serve_##name(void *a, void *b, void *c, void *d, void *e, void *f)                      \
+    {                                                                                             \
+        return serve_is_direct(LIBRARY) ? serve_as_any(function)(a, b, c, d, e, f)                \
+                                        : choose_##name(a, b, c, d, e, f);                        \
+    }                                                                                             \
+    EXPORT any_call serve_##name
+
+/* Hides the true type, of which the compiler would otherwise make something. */
+static inline any_call *serve_as_any(void *function)
+{
+    __asm__("" : "+r"(function));
+    return function;
+}
 
 /* jemalloc's largest size class. No rounding of it overflows. */
 #define LARGEST_REQUEST ((size_t)7 << 60)
@@ -126,8 +148,7 @@ void *serve_resize_as(other_allocator which, void *block, serve_request request)
 static inline void *serve_resize(other_allocator which, void *block, serve_request request)
 {
     bool is_as_realloc = serve_is_direct(which) && request.size - 1 < LARGEST_PLAIN_BYTES &&
-                         request.alignment <= BLOCK_ALIGNMENT && !request.zeroed && block != NULL &&
-                         (which != MIMALLOC || page_map_route(block) != 0);
+                         request.alignment <= BLOCK_ALIGNMENT && !request.zeroed && block != NULL;
     return likely(is_as_realloc) ? resize_block(block, request.size)
                                  : serve_resize_as(which, block, request);
 }

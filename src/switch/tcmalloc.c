@@ -6,6 +6,8 @@
 #include "src/switch/figures.h"
 #include "src/switch/serve_new.h"
 
+#define LIBRARY TCMALLOC
+
 enum {
     INTERFACE_MAJOR = 2, /* the release whose interface is served */
     INTERFACE_MINOR = 10,
@@ -16,108 +18,116 @@ static __attribute__((aligned(CACHE_LINE))) void *allocate(size_t size)
 {
     return serve_allocate(TCMALLOC, size);
 }
-ALSO_NAMED(tc_malloc, allocate);
-ALSO_NAMED(tc_malloc_skip_new_handler, allocate);
+SERVE(tc_malloc, allocate, NULL);
+SERVE(tc_malloc_skip_new_handler, allocate, NULL);
 
 static __attribute__((aligned(CACHE_LINE))) void release(void *block)
 {
     serve_free(TCMALLOC, block);
 }
-ALSO_NAMED(tc_free, release);
-ALSO_NAMED(tc_cfree, release);
-ALSO_NAMED(tc_free_sized, release);
-ALSO_NAMED(tc_delete, release);
-ALSO_NAMED(tc_delete_sized, release);
-ALSO_NAMED(tc_delete_nothrow, release);
-ALSO_NAMED(tc_delete_aligned, release);
-ALSO_NAMED(tc_delete_sized_aligned, release);
-ALSO_NAMED(tc_delete_aligned_nothrow, release);
-ALSO_NAMED(tc_deletearray, release);
-ALSO_NAMED(tc_deletearray_sized, release);
-ALSO_NAMED(tc_deletearray_nothrow, release);
-ALSO_NAMED(tc_deletearray_aligned, release);
-ALSO_NAMED(tc_deletearray_sized_aligned, release);
-ALSO_NAMED(tc_deletearray_aligned_nothrow, release);
+SERVE(tc_free, release, first);
+SERVE(tc_cfree, release, first);
+SERVE(tc_free_sized, release, first);
+SERVE(tc_delete, release, first);
+SERVE(tc_delete_sized, release, first);
+SERVE(tc_delete_nothrow, release, first);
+SERVE(tc_delete_aligned, release, first);
+SERVE(tc_delete_sized_aligned, release, first);
+SERVE(tc_delete_aligned_nothrow, release, first);
+SERVE(tc_deletearray, release, first);
+SERVE(tc_deletearray_sized, release, first);
+SERVE(tc_deletearray_nothrow, release, first);
+SERVE(tc_deletearray_aligned, release, first);
+SERVE(tc_deletearray_sized_aligned, release, first);
+SERVE(tc_deletearray_aligned_nothrow, release, first);
 
 static __attribute__((aligned(CACHE_LINE))) void *new_plain(size_t size)
 {
     return serve_new(TCMALLOC, size);
 }
-ALSO_NAMED(tc_new, new_plain);
-ALSO_NAMED(tc_newarray, new_plain);
+SERVE(tc_new, new_plain, NULL);
+SERVE(tc_newarray, new_plain, NULL);
 
 static void *new_nothrow(size_t size)
 {
     return serve_new_nothrow(TCMALLOC, size, 0);
 }
-ALSO_NAMED(tc_new_nothrow, new_nothrow);
-ALSO_NAMED(tc_newarray_nothrow, new_nothrow);
+SERVE(tc_new_nothrow, new_nothrow, NULL);
+SERVE(tc_newarray_nothrow, new_nothrow, NULL);
 
 static void *new_aligned(size_t size, size_t alignment)
 {
     return serve_resize_or_throw(TCMALLOC, NULL, size, alignment);
 }
-ALSO_NAMED(tc_new_aligned, new_aligned);
-ALSO_NAMED(tc_newarray_aligned, new_aligned);
+SERVE(tc_new_aligned, new_aligned, NULL);
+SERVE(tc_newarray_aligned, new_aligned, NULL);
 
 static void *new_aligned_nothrow(size_t size, size_t alignment)
 {
     return serve_new_nothrow(TCMALLOC, size, alignment);
 }
-ALSO_NAMED(tc_new_aligned_nothrow, new_aligned_nothrow);
-ALSO_NAMED(tc_newarray_aligned_nothrow, new_aligned_nothrow);
+SERVE(tc_new_aligned_nothrow, new_aligned_nothrow, NULL);
+SERVE(tc_newarray_aligned_nothrow, new_aligned_nothrow, NULL);
 
-SERVED(void *tc_calloc(size_t count, size_t size))
+static void *allocate_array_zeroed(size_t count, size_t size)
 {
     return serve_allocate_zeroed(TCMALLOC, serve_product(count, size));
 }
+SERVE(tc_calloc, allocate_array_zeroed, NULL);
 
-SERVED(void *tc_realloc(void *block, size_t size))
+static void *resize(void *block, size_t size)
 {
     if (block == NULL || size != 0)
         return serve_resize(TCMALLOC, block, (serve_request){.size = size});
     serve_free(TCMALLOC, block);
     return NULL;
 }
+SERVE(tc_realloc, resize, first);
 
 /* As memalign, it rounds an odd alignment up. */
-SERVED(void *tc_memalign(size_t alignment, size_t size))
+static void *allocate_aligned(size_t alignment, size_t size)
 {
     if (alignment > LARGEST_REQUEST)
         return serve_refuse(ENOMEM);
     return serve_allocate_aligned(TCMALLOC, size,
                                   (size_t)2 << highest_bit((alignment - (alignment != 0)) | 1));
 }
+SERVE(tc_memalign, allocate_aligned, NULL);
 
-SERVED(int tc_posix_memalign(void **result, size_t alignment, size_t size))
+static int allocate_into(void **result, size_t alignment, size_t size)
 {
     return serve_allocate_into(TCMALLOC, result, alignment, size);
 }
+SERVE(tc_posix_memalign, allocate_into, NULL);
 
-SERVED(void *tc_valloc(size_t size))
+static void *allocate_at_page(size_t size)
 {
     return serve_allocate_aligned(TCMALLOC, size, system_page_size());
 }
+SERVE(tc_valloc, allocate_at_page, NULL);
 
-SERVED(void *tc_pvalloc(size_t size))
+static void *allocate_pages(size_t size)
 {
     return serve_allocate_pages(TCMALLOC, size);
 }
+SERVE(tc_pvalloc, allocate_pages, NULL);
 
-SERVED(size_t tc_malloc_size(void *block))
+static size_t usable_size(void *block)
 {
     return serve_usable_size(TCMALLOC, block);
 }
+SERVE(tc_malloc_size, usable_size, first);
 
-SERVED(size_t tc_nallocx(size_t size, int flags))
+static size_t size_for(size_t size, int flags)
 {
     return serve_size_for(TCMALLOC, size, (size_t)1 << (flags & ALIGNMENT_BITS));
 }
+SERVE(tc_nallocx, size_for, NULL);
 
 /* The rest take no block. They share an object file with TCMalloc's malloc, so a static link must
  * not fetch that for them. */
 
-SERVED(const char *tc_version(int *major, int *minor, const char **patch))
+static const char *version(int *major, int *minor, const char **patch)
 {
     if (major != NULL)
         *major = INTERFACE_MAJOR;
@@ -127,22 +137,29 @@ SERVED(const char *tc_version(int *major, int *minor, const char **patch))
         *patch = "";
     return "nodalloc " NODALLOC_VERSION;
 }
+SERVE(tc_version, version, NULL);
 
-SERVED(void tc_malloc_stats(void))
+static void print_stats(void)
 {
     figures_print(NULL, NULL, false);
 }
+SERVE(tc_malloc_stats, print_stats, NULL);
 
 /* TCMalloc accepts every parameter, and obeys none. */
-SERVED(int tc_mallopt(int parameter, int value))
+static int accept_parameter(int parameter, int value)
 {
     (void)parameter;
     (void)value;
     return 1;
 }
+SERVE(tc_mallopt, accept_parameter, NULL);
 
 SERVED(struct mallinfo tc_mallinfo(void))
 {
+    static _Atomic(void *) known;
+    struct mallinfo (*theirs)(void) = serve_by_library(TCMALLOC, "tc_mallinfo", &known, NULL);
+    if (theirs != NULL)
+        return theirs();
     uint64_t figures[FIGURE_COUNT];
     figures_read(figures);
     for (size_t i = 0; i < FIGURE_COUNT; i++)
@@ -158,12 +175,14 @@ SERVED(struct mallinfo tc_mallinfo(void))
 /* The mode asks that malloc run the new-handler. It is only remembered. */
 static atomic_int new_mode;
 
-SERVED(int tc_set_new_mode(int mode))
+static int set_new_mode(int mode)
 {
     return atomic_exchange_explicit(&new_mode, mode, memory_order_relaxed);
 }
+SERVE(tc_set_new_mode, set_new_mode, NULL);
 
-SERVED(int tc_query_new_mode(void))
+static int query_new_mode(void)
 {
     return relaxed_load(&new_mode);
 }
+SERVE(tc_query_new_mode, query_new_mode, NULL);

@@ -6,6 +6,8 @@
 #include "src/switch/figures.h"
 #include "src/switch/serve.h"
 
+#define LIBRARY TCMALLOC
+
 enum {
     OWNED = 1, /* MallocExtension::Ownership */
     NOT_OWNED = 2,
@@ -221,11 +223,8 @@ static void *method_at(size_t place)
     return do_nothing;
 }
 
-EXPORT __attribute__((weak)) extension *
-extension_instance(void) __asm__("_ZN15MallocExtension8instanceEv");
-
 /* Threads that race here store the same values. */
-extension *extension_instance(void)
+static extension *extension_instance(void)
 {
     static _Atomic(void *) table[WORDS_BEFORE_METHODS + METHOD_COUNT];
     static extension instance;
@@ -238,53 +237,62 @@ extension *extension_instance(void)
     }
     return &instance;
 }
+SERVE(_ZN15MallocExtension8instanceEv, extension_instance, NULL);
 
-ALSO_NAMED(MallocExtension_VerifyAllMemory, verify);
-ALSO_NAMED(MallocExtension_VerifyNewMemory, verify);
-ALSO_NAMED(MallocExtension_VerifyArrayNewMemory, verify);
-ALSO_NAMED(MallocExtension_VerifyMallocMemory, verify);
-ALSO_NAMED(MallocExtension_MarkThreadIdle, flush_thread);
-ALSO_NAMED(MallocExtension_MarkThreadTemporarilyIdle, flush_thread);
-ALSO_NAMED(MallocExtension_MarkThreadBusy, do_nothing);
-ALSO_NAMED(MallocExtension_ReleaseFreeMemory, purge);
-ALSO_NAMED(MallocExtension_GetThreadCacheSize, thread_cache_size);
+SERVE(MallocExtension_VerifyAllMemory, verify, NULL);
+SERVE(MallocExtension_VerifyNewMemory, verify, NULL);
+SERVE(MallocExtension_VerifyArrayNewMemory, verify, NULL);
+SERVE(MallocExtension_VerifyMallocMemory, verify, NULL);
+SERVE(MallocExtension_MarkThreadIdle, flush_thread, NULL);
+SERVE(MallocExtension_MarkThreadTemporarilyIdle, flush_thread, NULL);
+SERVE(MallocExtension_MarkThreadBusy, do_nothing, NULL);
+SERVE(MallocExtension_ReleaseFreeMemory, purge, NULL);
+SERVE(MallocExtension_GetThreadCacheSize, thread_cache_size, NULL);
 
-SERVED(void MallocExtension_ReleaseToSystem(size_t bytes))
+static void c_release_to_system(size_t bytes)
 {
     release_some(NULL, bytes);
 }
+SERVE(MallocExtension_ReleaseToSystem, c_release_to_system, NULL);
 
-SERVED(int MallocExtension_MallocMemoryStats(int *blocks, size_t *total, int *histogram))
+static int c_malloc_memory_stats(int *blocks, size_t *total, int *histogram)
 {
     return get_histogram(NULL, blocks, total, histogram);
 }
+SERVE(MallocExtension_MallocMemoryStats, c_malloc_memory_stats, NULL);
 
-SERVED(void MallocExtension_GetStats(char *buffer, int size))
+static void c_get_stats(char *buffer, int size)
 {
     get_stats(NULL, buffer, size);
 }
+SERVE(MallocExtension_GetStats, c_get_stats, NULL);
 
-SERVED(int MallocExtension_GetNumericProperty(const char *name, size_t *value))
+static int c_get_numeric_property(const char *name, size_t *value)
 {
     return get_property(NULL, name, value);
 }
+SERVE(MallocExtension_GetNumericProperty, c_get_numeric_property, NULL);
 
-SERVED(int MallocExtension_SetNumericProperty(const char *name, size_t value))
+static int c_set_numeric_property(const char *name, size_t value)
 {
     return set_property(NULL, name, value);
 }
+SERVE(MallocExtension_SetNumericProperty, c_set_numeric_property, NULL);
 
-SERVED(size_t MallocExtension_GetEstimatedAllocatedSize(size_t size))
+static size_t c_get_estimated_allocated_size(size_t size)
 {
     return estimated_size(NULL, size);
 }
+SERVE(MallocExtension_GetEstimatedAllocatedSize, c_get_estimated_allocated_size, NULL);
 
-SERVED(size_t MallocExtension_GetAllocatedSize(const void *block))
+static size_t c_get_allocated_size(const void *block)
 {
     return allocated_size(NULL, block);
 }
+SERVE(MallocExtension_GetAllocatedSize, c_get_allocated_size, first);
 
-SERVED(int MallocExtension_GetOwnership(const void *address))
+static int c_get_ownership(const void *address)
 {
     return ownership(NULL, address);
 }
+SERVE(MallocExtension_GetOwnership, c_get_ownership, first);

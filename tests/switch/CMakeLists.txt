@@ -38,6 +38,14 @@ test_built_for(jemalloc jemalloc/jemalloc.h libjemalloc-dev jemalloc_calls.c jem
 test_built_for(tcmalloc_minimal gperftools/tcmalloc.h libgoogle-perftools-dev tcmalloc_calls.cpp)
 test_built_for(mimalloc mimalloc.h libmimalloc-dev mimalloc_calls.cpp)
 
+if(TARGET switch_mimalloc_calls)
+    nodalloc_test_program(switch_without_mimalloc mimalloc_calls.cpp
+        DEFINITIONS WITHOUT_MIMALLOC LIBRARIES nodalloc)
+    nodalloc_test(switch_without_mimalloc COMMAND switch_without_mimalloc)
+    nodalloc_test(switch_without_mimalloc_checked COMMAND switch_without_mimalloc
+        ENVIRONMENT NODALLOC_CHECK=on)
+endif()
+
 nodalloc_test_program(switch_probes probes.c)
 test_with_each_build(switch_probes switch_probes)
 nodalloc_test_program(switch_probes_with_own_malloc probes.c own_malloc.c OPTIONS -rdynamic)

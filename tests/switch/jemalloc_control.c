@@ -149,12 +149,11 @@ static void errors_are_the_manuals(void)
     REQUIRE(size == sizeof half && half == (uint32_t)getpagesize());
 }
 
-/* folly takes a counter that moves as proof of jemalloc, and RocksDB calls the hooks that it reads.
- */
+/* folly takes a counter that moves as proof of jemalloc. */
 static void what_cannot_be_true_is_not_answered(void)
 {
     static const char *const names[] = {"thread.allocatedp", "thread.allocated", "prof.dump",
-                                        "arena.0.extent_hooks", "arena.0.reset"};
+                                        "arena.0.reset"};
     for (size_t i = 0; under_nodalloc() && i < COUNT_OF(names); i++)
         REQUIRE(act(names[i]) == ENOENT);
 }

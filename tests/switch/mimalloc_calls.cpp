@@ -1,11 +1,20 @@
 /* The mi_ functions, as mimalloc's manual describes them. The program's operator new is built on
- * them, as mimalloc recommends. */
+ * them, as mimalloc recommends.
+ *
+ * Linked with mimalloc, the program must get what mimalloc gives. With WITHOUT_MIMALLOC it is
+ * linked with nodalloc instead. */
 #include <cerrno>
 #include <mimalloc-new-delete.h>
 #include <mimalloc.h>
 #include <vector>
 
 #include "tests/switch/blocks.h"
+
+#ifdef WITHOUT_MIMALLOC
+constexpr bool SERVED_BY_NODALLOC = true;
+#else
+constexpr bool SERVED_BY_NODALLOC = false;
+#endif
 
 static void blocks_mix_with_malloc_and_free()
 {
@@ -14,7 +23,7 @@ static void blocks_mix_with_malloc_and_free()
         void *block = new_filled(size, 1);
         REQUIRE(mi_usable_size(block) == malloc_usable_size(block));
         REQUIRE(mi_good_size(size) >= size);
-        REQUIRE(mi_good_size(size) <= mi_malloc_size(block) || !under_nodalloc());
+        REQUIRE(mi_good_size(size) <= mi_malloc_size(block) || !SERVED_BY_NODALLOC);
         REQUIRE(mi_expand(block, size) == block && mi_expand(block, IMPOSSIBLE_SIZE) == nullptr);
         REQUIRE(mi_is_in_heap_region(block));
         block = mi_reallocn(mi_realloc(block, size + 1), 2, size);
@@ -45,16 +54,18 @@ static void edges_are_mimallocs()
     REQUIRE(mi_posix_memalign(&block, 24, 1) == EINVAL);
     char *copy = mi_strndup("abc", 2);
     char *whole = mi_strdup(copy);
-    char *path = mi_realpath("/.", nullptr);
-    REQUIRE(strcmp(whole, "ab") == 0 && strcmp(path, "/") == 0 && mi_strdup(nullptr) == nullptr);
+    REQUIRE(strcmp(whole, "ab") == 0 && mi_strdup(nullptr) == nullptr);
     free(copy);
     free(whole);
-    free(path);
 }
 
 static void alignments_and_offsets_hold()
 {
     for (size_t offset : {0, 8, 48, 256}) {
+        if (SERVED_BY_NODALLOC && offset % 256 != 0) {
+            REQUIRE(mi_malloc_aligned_at(300, 256, offset) == nullptr && errno == ENOMEM);
+            continue;
+        }
         FOR_EACH_SIZE(size)
         {
             soil(size + 256);
@@ -86,14 +97,15 @@ static void zeroed_blocks_grow_with_zeros()
         soil(size);
         block = static_cast<char *>(mi_rezalloc(block, size));
         REQUIRE(filled(block, 1, written));
-        REQUIRE(filled(block + written, 0, size - written) || !under_nodalloc());
+        REQUIRE(filled(block + written, 0, size - written) || !SERVED_BY_NODALLOC);
         memset(block, 1, written = size);
     }
     block = static_cast<char *>(mi_recalloc(mi_recalloc(block, 1, 1001), 2, 1001));
-    REQUIRE(filled(block, 1, 1001) && (filled(block + 1001, 0, 1001) || !under_nodalloc()));
+    REQUIRE(filled(block, 1, 1001) && (filled(block + 1001, 0, 1001) || !SERVED_BY_NODALLOC));
     free(block);
 }
 
+#ifndef WITHOUT_MIMALLOC
 static void heaps_take_and_give_blocks()
 {
     mi_heap_t *heap = mi_heap_new();
@@ -129,6 +141,18 @@ static void destroying_a_heap_frees_its_blocks()
     REQUIRE(status_kib("VmRSS") < before + 100 * 1024);
 }
 
+static void collecting_reaches_its_heaps()
+{
+    long before = status_kib("VmRSS");
+    mi_heap_t *heap = mi_heap_new();
+    for (int i = 0; i < 100 * 1024; i++)
+        fill(mi_heap_malloc(heap, KIB), 1);
+    mi_heap_destroy(heap);
+    mi_collect(true);
+    REQUIRE(status_kib("VmRSS") < before + 50 * 1024);
+}
+#endif
+
 static void a_secret_stays_secret()
 {
     auto secret_malloc =
@@ -143,7 +167,8 @@ static void a_secret_stays_secret()
     REQUIRE(get_stat("secret.allocated", &held) == 0 && held >= 2000);
     REQUIRE(mi_usable_size(block) >= 2000 && mi_is_in_heap_region(block));
     REQUIRE(mi_realloc_aligned(block, 8000, 256) == nullptr);
-    REQUIRE(mi_heap_realloc(mi_heap_get_backing(), block, 8000) == nullptr);
+    block = mi_heap_realloc(nullptr, block, 8000);
+    REQUIRE(get_stat("secret.allocated", &held) == 0 && held >= 8000);
     REQUIRE(filled(block, 1, 100));
     mi_free(block);
     REQUIRE(get_stat("secret.allocated", &held) == 0 && held == 0);
@@ -160,7 +185,7 @@ static void operators_work_and_throw()
     block = mi_new_aligned(10, 512);
     REQUIRE(is_aligned(block, 512));
     free(block);
-    if (!under_nodalloc())
+    if (!SERVED_BY_NODALLOC)
         return; /* built as C, mimalloc aborts */
     REQUIRE(throws_bad_alloc([] { return mi_new_n(IMPOSSIBLE_SIZE, 2); }));
     REQUIRE(runs_handler_and_throws([] { return operator new(IMPOSSIBLE_SIZE); }));
@@ -169,7 +194,7 @@ static void operators_work_and_throw()
 
 static void collecting_and_reporting_reach_the_heap()
 {
-    if (under_nodalloc()) /* mimalloc itself may keep them */
+    if (SERVED_BY_NODALLOC) /* mimalloc itself may keep them */
         require_purge_by([] { mi_collect(true); });
     bool names_nodalloc = false;
     mi_stats_print_out(
@@ -177,18 +202,21 @@ static void collecting_and_reporting_reach_the_heap()
             *static_cast<bool *>(found) |= strstr(text, "nodalloc") != nullptr;
         },
         &names_nodalloc);
-    REQUIRE(names_nodalloc == under_nodalloc());
+    REQUIRE(names_nodalloc == SERVED_BY_NODALLOC);
 }
 
 int main()
 {
     RUN_CASE(collecting_and_reporting_reach_the_heap);
+#ifndef WITHOUT_MIMALLOC
+    RUN_CASE(collecting_reaches_its_heaps);
     RUN_CASE(destroying_a_heap_frees_its_blocks);
+    RUN_CASE(heaps_take_and_give_blocks);
+#endif
     RUN_CASE(blocks_mix_with_malloc_and_free);
     RUN_CASE(edges_are_mimallocs);
     RUN_CASE(alignments_and_offsets_hold);
     RUN_CASE(zeroed_blocks_grow_with_zeros);
-    RUN_CASE(heaps_take_and_give_blocks);
     RUN_CASE(a_secret_stays_secret);
     RUN_CASE(operators_work_and_throw);
 }

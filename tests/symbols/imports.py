@@ -16,7 +16,7 @@ SAFE_EVERYWHERE = """
 
 FROM_THE_TOOLCHAIN = """
     _GLOBAL_OFFSET_TABLE_ _ITM_deregisterTMCloneTable _ITM_registerTMCloneTable __cxa_finalize
-    __gmon_start__ __dso_handle __ehdr_start __etext __popcountdi2
+    __gmon_start__ __dso_handle __ehdr_start __etext __popcountdi2 _DYNAMIC
 """.split()
 
 # The files, and what they alone may call.
@@ -48,7 +48,12 @@ EXCEPTIONS = {
         _Unwind_Backtrace _Unwind_GetIPInfo _Unwind_GetRegionStart
         __pthread_key_create __start_nodalloc_text __stop_nodalloc_text""",
     # Finding another allocator that is loaded, or the C++ runtime.
-    "src/entry/other_allocators.c": "dl_iterate_phdr dlsym",
+    "src/loader/other_allocators.c": "dl_iterate_phdr dlsym",
+    # The loader's list, and a sanitizer's functions, which are weak.
+    "src/loader/aside.c": """
+        _r_debug __sanitizer_get_allocated_size __interceptor_malloc __interceptor_calloc
+        __interceptor_posix_memalign __interceptor_free __interceptor_realloc
+        __interceptor_malloc_usable_size""",
     # Other allocators' calls, in a program that has a malloc of its own, and names from the BSDs.
     "src/switch/serve.c src/switch/bsd.c": "aligned_alloc free malloc realloc",
     # tc_new and mi_new, once memory has run out. These are weak.

@@ -51,6 +51,7 @@ function(nodalloc_add_shared_library name public_name)
     add_library(${name} SHARED ${ARGN} ${plugin_sources} ${switch_sources})
     add_library(nodalloc::${public_name} ALIAS ${name})
     target_link_libraries(${name} PRIVATE nodalloc_internals nodalloc_warnings)
+    target_compile_definitions(${name} PRIVATE NODALLOC_SHARED)
     target_include_directories(${name} INTERFACE ${public_includes})
     target_link_options(${name} PRIVATE
         LINKER:-z,now      # lazy binding would enter the dynamic loader from inside malloc
@@ -84,6 +85,7 @@ set(archive_sources ${NODALLOC_SOURCES} ${switch_sources})
 list(FILTER archive_sources EXCLUDE REGEX "/src/entry/new(_runtime)?\\.c$") # new.c says why
 add_library(nodalloc-objects OBJECT ${archive_sources})
 target_link_libraries(nodalloc-objects PRIVATE nodalloc_internals nodalloc_warnings)
+target_compile_definitions(nodalloc-objects PRIVATE NODALLOC_ARCHIVE)
 target_compile_options(nodalloc-objects PRIVATE -fno-lto -fno-function-sections)
 set_target_properties(nodalloc-objects PROPERTIES
     POSITION_INDEPENDENT_CODE ON INTERPROCEDURAL_OPTIMIZATION OFF)
