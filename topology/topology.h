@@ -79,7 +79,7 @@ typedef struct {
     bool has_large; /* large blocks have a mode of their own */
     numa_mode large;
     node_list large_nodes;
-    bool asks_hwloc;          /* even where /sys would do, unless its answer was handed over */
+    bool asks_hwloc;          /* for the caches, unless a seccomp filter might kill for that */
     char *const *environment; /* for HANDOVER_VARIABLE and hwloc's own; may be NULL */
 } topology_request;
 

@@ -174,8 +174,8 @@ class Handover(unittest.TestCase):
             with self.subTest(layout):
                 said = run([COMMAND, "run", "--arenas=l3", "--verbose", "--", "env", "LD_DEBUG=files",
                             "sh", "-c", "ls; ls"], layout).stderr
-                self.assertEqual(said.count("through hwloc's answer"), said.count("usable, through"))
-                self.assertGreaterEqual(said.count("through hwloc's answer"), 3)
+                self.assertEqual(said.count("through NODALLOC_TOPOLOGY"), said.count("usable, through"))
+                self.assertGreaterEqual(said.count("through NODALLOC_TOPOLOGY"), 3)
                 self.assertNotIn("libhwloc", said)
 
     def test_the_variable_gives_the_arenas_that_hwloc_does(self):

@@ -59,6 +59,11 @@ static bool agrees_with_sysfs(machine *found, const id_set *nodes)
     return same;
 }
 
+static bool wants_caches(const topology_request *request)
+{
+    return request->unit == ARENAS_L3 || request->asks_hwloc;
+}
+
 /* In both of these, `listed` holds the nodes of /sys or is NULL, and NULL is returned if the next
  * source is to be tried. */
 
@@ -81,13 +86,12 @@ static machine *take_handover(const topology_request *request, const id_set *lis
 static machine *ask_hwloc(const topology_request *request, const id_set *listed, bool unfiltered,
                           phrase *findings)
 {
-    bool with_l3 = request->unit == ARENAS_L3 || request->asks_hwloc;
+    bool with_l3 = wants_caches(request);
     hwloc_layout given = hwloc_layout_given(request->environment);
     /* On this machine hwloc adds only the caches to what /sys has told. It lists folders and calls
      * uname for that, which a filter may forbid. */
     bool needed =
-        given == LAYOUT_CHOSEN ||
-        (listed == NULL ? given == LAYOUT_SAVED : request->asks_hwloc || (with_l3 && unfiltered));
+        given == LAYOUT_CHOSEN || (listed == NULL ? given == LAYOUT_SAVED : with_l3 && unfiltered);
     if (!needed)
         return NULL;
     machine *self = hwloc_read_machine(request->environment, with_l3);
@@ -110,12 +114,12 @@ static const char *find_nodes(const topology_request *request, survey *self)
     id_set nodes = {0};
     const id_set *listed = sysfs_read_nodes(&nodes) ? &nodes : NULL;
     /* A lone node leaves the operator no choice to make, and /proc is slow to read. */
-    if (id_set_count(&nodes) != 1 || request->unit == ARENAS_L3)
+    if (id_set_count(&nodes) != 1 || wants_caches(request))
         inheritance_read(&self->inherited);
 
     self->machine = take_handover(request, listed, &self->findings);
     if (self->machine != NULL)
-        return "hwloc's answer in " HANDOVER_VARIABLE;
+        return HANDOVER_VARIABLE ", in place of hwloc";
     if (listed == NULL) {
         nodes = self->inherited.allowed;
         phrase_add(&self->findings, "/sys lists no nodes: distances are lost, and a CPU's node is "
@@ -129,7 +133,7 @@ static const char *find_nodes(const topology_request *request, survey *self)
         return NULL;
     }
     self->machine = sysfs_read_machine(&nodes);
-    if (self->machine != NULL && (request->unit == ARENAS_L3 || request->asks_hwloc))
+    if (self->machine != NULL && wants_caches(request))
         sysfs_read_l3(self->machine);
     return listed != NULL ? "/sys" : "/proc";
 }
