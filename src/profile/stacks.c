@@ -54,11 +54,8 @@ static bool add_frame(void *context, uintptr_t address, uintptr_t function)
 {
     capture *self = context;
     location_key key = {address, function, module_of(self, address)};
-    /* A frame with no tables comes with some other function. */
     if (key.module == 0)
         key = (location_key){0};
-    else if (function < self->last_module.start || function > address)
-        key.function = address;
     uint32_t id = intern_location(self->table, key);
     if (id != 0)
         self->locations[self->depth++] = id;

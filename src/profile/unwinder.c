@@ -1,98 +1,222 @@
 #include "src/profile/unwinder.h"
 
-#include <pthread.h>
-#include <unwind.h>
+#include <signal.h>
+#include <stddef.h>
+#include <ucontext.h>
 
-#include "src/profile/module.h"
+#include "src/profile/frame_rules.h"
+#include "src/profile/peek.h"
 
-/* The linker sends these two calls of the unwinder's here. Its own search would serve a list of
- * frames that only the program's copy is told of, and guard it with a mutex. */
 typedef struct {
-    void *text, *data, *function;
-} frame_bases;
+    uintptr_t registers[REGISTER_COUNT];
+    uintptr_t next_instruction;
+    bool was_interrupted; /* or else it has made a call */
+} frame;
 
-const void *find_frame_description(void *address,
-                                   frame_bases *bases) __asm__("__wrap__Unwind_Find_FDE");
-int run_at_least_once(pthread_once_t *done, void (*setup)(void)) __asm__("__wrap_pthread_once");
+/* DW_OP_ constants: those that compilers, glibc and hand-written assembly use for frames. */
+enum {
+    DEREFERENCE = 0x06,
+    FIRST_CONSTANT = 0x08, /* unsigned and signed, of 1, 2, 4 and 8 bytes */
+    UNSIGNED_CONSTANT = 0x10,
+    SIGNED_CONSTANT,
+    DROP = 0x13,
+    AND = 0x1a,
+    MINUS = 0x1c,
+    MULTIPLY = 0x1e,
+    PLUS = 0x22,
+    PLUS_CONSTANT,
+    SHIFT_LEFT,
+    AT_LEAST = 0x2a,
+    FIRST_LITERAL = 0x30,
+    FIRST_REGISTER_SUM = 0x70,
+    LITERAL_COUNT = 32,
+    MOST_OPERANDS = 8, /* the longest of those expressions needs four */
+};
 
-/* .eh_frame_hdr, as every linker writes it. The offsets in the table are from its start. */
-typedef struct {
-    uint8_t version, pointer_encoding, count_encoding, table_encoding;
-    int32_t frames;
-    uint32_t count;
-    struct {
-        int32_t function, description;
-    } table[];
-} frame_index;
-
-/* The start of a frame description, where addresses take four bytes. */
-typedef struct {
-    uint32_t length, common;
-    int32_t function; /* from this member */
-    uint32_t function_bytes;
-} frame_description;
-
-/* DW_EH_PE_ constants. */
-enum { UNSIGNED_4 = 0x03, SIGNED_4 = 0x0b, FROM_HERE = 0x10, FROM_START = 0x30 };
-
-static bool is_searchable(const frame_index *index)
+/* For an operation that pushes a value, and pops none. */
+static bool read_operand(const frame *now, uint8_t code, const uint8_t **at, uintptr_t *value)
 {
-    return index != NULL && index->version == 1 &&
-           index->pointer_encoding == (FROM_HERE | SIGNED_4) &&
-           index->count_encoding == UNSIGNED_4 &&
-           index->table_encoding == (FROM_START | SIGNED_4) && index->count != 0;
+    if (code >= FIRST_CONSTANT && code < UNSIGNED_CONSTANT)
+        *value = dwarf_fixed(at, 1U << (code - FIRST_CONSTANT) / 2, code % 2 != 0);
+    else if (code == UNSIGNED_CONSTANT)
+        *value = dwarf_unsigned(at);
+    else if (code == SIGNED_CONSTANT)
+        *value = (uintptr_t)dwarf_signed(at);
+    else if (code >= FIRST_LITERAL && code < FIRST_LITERAL + LITERAL_COUNT)
+        *value = (uintptr_t)(code - FIRST_LITERAL);
+    else if (code >= FIRST_REGISTER_SUM && code < FIRST_REGISTER_SUM + REGISTER_COUNT)
+        *value = now->registers[code - FIRST_REGISTER_SUM] + (uintptr_t)dwarf_signed(at);
+    else
+        return false;
+    return true;
 }
 
-static const void *search(const frame_index *index, void *address, frame_bases *bases)
+static bool combine(uint8_t code, uintptr_t *left, uintptr_t right)
 {
-    if (!is_searchable(index))
-        return NULL;
-    intptr_t offset = (intptr_t)address - (intptr_t)index;
-    size_t low = 0;
-    for (size_t count = index->count; count > 1; count -= count / 2) {
-        if (index->table[low + count / 2].function <= offset)
-            low += count / 2;
+    switch (code) {
+    case AND:
+        *left &= right;
+        return true;
+    case MINUS:
+        *left -= right;
+        return true;
+    case MULTIPLY:
+        *left *= right;
+        return true;
+    case PLUS:
+        *left += right;
+        return true;
+    case SHIFT_LEFT:
+        *left <<= right % 64;
+        return true;
+    case AT_LEAST:
+        *left = (intptr_t)*left >= (intptr_t)right;
+        return true;
+    default:
+        return code == DROP;
     }
-    const char *function = (const char *)index + index->table[low].function;
-    const frame_description *found =
-        (const frame_description *)((const char *)index + index->table[low].description);
-    /* In the large code model the address has eight bytes, and the length lies after them. */
-    if ((const char *)&found->function + found->function != function)
-        return NULL;
-    bool is_wide = found->function_bytes == (found->function < 0 ? UINT32_MAX : 0);
-    uint32_t length = is_wide ? *(const uint32_t *)(found + 1) : found->function_bytes;
-    *bases = (frame_bases){.function = (void *)function};
-    return (uintptr_t)address - (uintptr_t)function < length ? found : NULL;
 }
 
-/* Never called. With no description the unwinder reads the code at an address, and a coroutine's
- * stack may end in any number. So an address in no module gets this function's description, and the
- * walk ends there. */
-static void nowhere(void)
+/* `value` is the first operand, and then the result. */
+static bool evaluate(const frame *now, readable_pages *stack, const uint8_t *at, uintptr_t *value)
 {
-    __asm__ volatile("nop");
-}
-
-/* Nothing here may name a wrapper: GNU ld crashes if debugging information does. */
-__attribute__((used)) const void *find_frame_description(void *address, frame_bases *bases)
-{
-    const frame_index *index = module_find_frame_index((uintptr_t)address);
-    if (index == NULL) {
-        address = (void *)nowhere;
-        index = module_find_frame_index((uintptr_t)address);
+    uintptr_t operands[MOST_OPERANDS] = {0, *value};
+    size_t top = 1;
+    uint64_t length = dwarf_unsigned(&at);
+    for (const uint8_t *end = at + length; at < end;) {
+        uint8_t code = *at++;
+        if (top + 1 < MOST_OPERANDS && read_operand(now, code, &at, &operands[top + 1]))
+            top++;
+        else if (code == PLUS_CONSTANT)
+            operands[top] += dwarf_unsigned(&at);
+        else if (top > 0 && combine(code, &operands[top - 1], operands[top]))
+            top--;
+        else if (code != DEREFERENCE || !peek(stack, operands[top], &operands[top]))
+            return false;
     }
-    return search(index, address, bases);
+    *value = operands[top];
+    return true;
 }
 
-/* The unwinder's setup fills a table with constants, so threads may race through it. */
-__attribute__((used)) int run_at_least_once(pthread_once_t *done, void (*setup)(void))
+/* `base` is what an offset is from. */
+static bool apply(const frame_rules *rules, frame_rule rule, const frame *now,
+                  readable_pages *stack, uintptr_t base, uintptr_t *value)
 {
-    /* Acquire and release: the table is filled before a thread that skips the setup reads it. */
-    if (shared_load((_Atomic pthread_once_t *)done, acquire) == PTHREAD_ONCE_INIT) {
-        setup();
-        shared_store((_Atomic pthread_once_t *)done, PTHREAD_ONCE_INIT + 1, release);
+    switch ((rule_kind)rule.kind) {
+    case RULE_UNCHANGED:
+        return true;
+    case RULE_UNDEFINED:
+        *value = 0;
+        return true;
+    case RULE_IN_REGISTER:
+        *value = (uint32_t)rule.operand < REGISTER_COUNT ? now->registers[rule.operand] : 0;
+        return true;
+    case RULE_AT_OFFSET:
+    case RULE_IS_OFFSET:
+        *value = base + (uintptr_t)rule.operand;
+        break;
+    case RULE_AT_EXPRESSION:
+    case RULE_IS_EXPRESSION:
+        *value = base;
+        if (!evaluate(now, stack, rules->description + rule.operand, value))
+            return false;
+        break;
     }
-    return 0;
+    return rule.kind == RULE_IS_OFFSET || rule.kind == RULE_IS_EXPRESSION ||
+           peek(stack, *value, value);
+}
+
+#if defined(__x86_64__)
+
+/* Only the registers that a call keeps can matter to a caller's frame. */
+static inline __attribute__((always_inline)) void capture(frame *here)
+{
+    __asm__ volatile("mov %%rbx, 3 * 8(%1); mov %%rbp, 6 * 8(%1); mov %%rsp, 7 * 8(%1);"
+                     "mov %%r12, 12 * 8(%1); mov %%r13, 13 * 8(%1); mov %%r14, 14 * 8(%1);"
+                     "mov %%r15, 15 * 8(%1); 1: lea 1b(%%rip), %0"
+                     : "=r"(here->next_instruction)
+                     : "r"(here->registers)
+                     : "memory");
+}
+
+static uintptr_t without_signature(uintptr_t address)
+{
+    return address;
+}
+
+/* glibc's trampoline has a table. */
+static bool step_out_of_signal(frame *now, readable_pages *stack)
+{
+    (void)now;
+    (void)stack;
+    return false;
+}
+
+#else
+
+static inline __attribute__((always_inline)) void capture(frame *here)
+{
+    __asm__ volatile("stp x19, x20, [%1, 19 * 8]; stp x21, x22, [%1, 21 * 8]\n"
+                     "stp x23, x24, [%1, 23 * 8]; stp x25, x26, [%1, 25 * 8]\n"
+                     "stp x27, x28, [%1, 27 * 8]; stp x29, x30, [%1, 29 * 8]\n"
+                     "mov %0, sp; str %0, [%1, 31 * 8]; adr %0, ."
+                     : "=&r"(here->next_instruction)
+                     : "r"(here->registers)
+                     : "memory");
+}
+
+/* XPACLRI, which does nothing on a processor that cannot sign pointers. */
+static uintptr_t without_signature(uintptr_t address)
+{
+    register uintptr_t link __asm__("x30") = address;
+    __asm__("hint 7" : "+r"(link));
+    return link;
+}
+
+/* The kernel's trampoline has no table, and is known by its code: mov x8, #139; svc #0. */
+static bool step_out_of_signal(frame *now, readable_pages *stack)
+{
+    uintptr_t first = 0;
+    uintptr_t second = 0;
+    uintptr_t code = now->next_instruction;
+    uintptr_t skipped = code % sizeof code;
+    if (!peek(stack, code - skipped, &first) || !peek(stack, code + skipped, &second) ||
+        (skipped != 0 ? first >> 32 | second << 32 : first) != 0xd4000001d2801168)
+        return false;
+    /* The stack pointer and the next instruction follow the 31 registers. */
+    uintptr_t saved =
+        now->registers[STACK_POINTER] + sizeof(siginfo_t) + offsetof(ucontext_t, uc_mcontext.regs);
+    for (size_t i = 0; i < REGISTER_COUNT; i++, saved += sizeof saved) {
+        if (!peek(stack, saved, &now->registers[i]))
+            return false;
+    }
+    now->was_interrupted = true;
+    return peek(stack, saved, &now->next_instruction);
+}
+
+#endif
+
+/* Makes the frame its caller's. False if there is none, or it cannot be followed. */
+static bool step_out(frame *now, const frame_rules *rules, readable_pages *stack)
+{
+    const frame_row *row = &rules->row;
+    uintptr_t cfa = 0;
+    if (row->cfa.base >= REGISTER_COUNT ||
+        !apply(rules, row->cfa, now, stack, now->registers[row->cfa.base], &cfa))
+        return false;
+    frame caller = *now;
+    caller.registers[STACK_POINTER] = cfa;
+    for (size_t i = 0; i < REGISTER_COUNT; i++) {
+        if (row->registers[i].kind != RULE_UNCHANGED &&
+            !apply(rules, row->registers[i], now, stack, cfa, &caller.registers[i]))
+            return false;
+    }
+    caller.next_instruction = without_signature(caller.registers[rules->return_register]);
+    caller.was_interrupted = rules->is_signal_frame;
+    bool has_moved = caller.next_instruction != now->next_instruction ||
+                     caller.registers[STACK_POINTER] != now->registers[STACK_POINTER];
+    *now = caller;
+    return has_moved;
 }
 
 /* The archive keeps its code in a section of this name. A shared library is all ours. */
@@ -108,31 +232,23 @@ static bool is_own_code(uintptr_t address)
            address < (uintptr_t)(is_archive ? __stop_nodalloc_text : __etext);
 }
 
-typedef struct {
-    frame_visitor *visit;
-    void *context;
-    bool is_outside; /* of the allocator */
-} walk;
+enum { MOST_OWN_FRAMES = 64 }; /* several times the allocator's deepest call */
 
-static _Unwind_Reason_Code take_frame(struct _Unwind_Context *frame, void *argument)
+__attribute__((noinline)) void unwinder_walk(frame_visitor *visit, void *context)
 {
-    walk *self = argument;
-    int was_interrupted = 0;
-    uintptr_t address = _Unwind_GetIPInfo(frame, &was_interrupted);
-    if (address == 0)
-        return _URC_END_OF_STACK;
-    address -= was_interrupted == 0;
-    self->is_outside |= !is_own_code(address);
-    uintptr_t function = _Unwind_GetRegionStart(frame);
-    bool goes_on = !self->is_outside || self->visit(self->context, address, function);
-    return goes_on && function != (uintptr_t)nowhere ? _URC_NO_REASON : _URC_END_OF_STACK;
-}
-
-void unwinder_walk(frame_visitor *visit, void *context)
-{
-    /* The unwinder aborts if it cannot find its own frame, as in a static link with no index. */
-    frame_bases bases;
-    void *own = (void *)_Unwind_Backtrace;
-    if (search(module_find_frame_index((uintptr_t)own), own, &bases) != NULL)
-        _Unwind_Backtrace(take_frame, &(walk){.visit = visit, .context = context});
+    frame now = {.was_interrupted = true};
+    capture(&now);
+    readable_pages stack = peek_start((const void *)now.registers[STACK_POINTER]);
+    bool is_outside = false; /* of the allocator */
+    for (size_t depth = 0; now.next_instruction != 0; depth++) {
+        uintptr_t address = now.next_instruction - !now.was_interrupted;
+        frame_rules rules;
+        bool has_rules = frame_rules_find(address, &rules);
+        is_outside |= !is_own_code(address);
+        if (is_outside ? !visit(context, address, has_rules ? rules.function : address)
+                       : depth == MOST_OWN_FRAMES)
+            return;
+        if (!(has_rules ? step_out(&now, &rules, &stack) : step_out_of_signal(&now, &stack)))
+            return;
+    }
 }

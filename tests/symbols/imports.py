@@ -42,11 +42,9 @@ EXCEPTIONS = {
     "src/entry/new_runtime.c": "dl_iterate_phdr dladdr1 dlclose dlopen dlsym",
     # dlopen, which is about to take the loader's locks anyway.
     "src/entry/dlopen.c src/entry/redirect.c": "dl_iterate_phdr",
-    # The heap profiler, when it takes a sample. The libraries have their own copy of the unwinder.
+    # The heap profiler, when it takes a sample.
     "src/profile/module.c": "_dl_find_object dl_iterate_phdr",
-    "src/profile/unwinder.c": """
-        _Unwind_Backtrace _Unwind_GetIPInfo _Unwind_GetRegionStart
-        __pthread_key_create __start_nodalloc_text __stop_nodalloc_text""",
+    "src/profile/unwinder.c": "__start_nodalloc_text __stop_nodalloc_text",
     # Finding another allocator that is loaded, or the C++ runtime.
     "src/loader/other_allocators.c": "dl_iterate_phdr dlsym",
     # The loader's list, and a sanitizer's functions, which are weak.
