@@ -4,7 +4,7 @@
 #include "arenas/base/numbers.h"
 #include "arenas/base/system.h"
 
-LARGE_TABLE _Atomic(char *) metadata_segments[SEGMENT_LIMIT];
+FIRST_LARGE_TABLE _Atomic(char *) metadata_segments[SEGMENT_LIMIT];
 
 static bool ensure_segment(uint32_t index)
 {

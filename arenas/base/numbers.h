@@ -16,6 +16,8 @@
 /* Marks zeroed data of a page or more. The linker puts it after the small variables, which then
  * share a page. Each page that start-up touches costs every process a fault or two. */
 #define LARGE_TABLE __attribute__((section(".bss.tables")))
+/* The one that comes first, and so starts in their page. */
+#define FIRST_LARGE_TABLE __attribute__((section(".bss.first_table")))
 
 /* Hides where a value came from. GCC would work out a part that several addresses share in an
  * instruction of its own, where each access can do so for nothing. */

@@ -70,9 +70,13 @@ void page_map_note_growth(const void *address)
 {
     /* Whoever clears a route comes after its writer, and so sees the window if that one did. */
     uintptr_t none = NO_WINDOW;
-    if (relaxed_load(&page_map_first_window) == NO_WINDOW)
-        shared_cas(&page_map_first_window, &none, (uintptr_t)address >> WINDOW_SHIFT, relaxed,
-                   relaxed);
+    uintptr_t window = (uintptr_t)address >> WINDOW_SHIFT;
+    if (relaxed_load(&page_map_first_window) != NO_WINDOW)
+        return;
+    shared_cas(&page_map_first_window, &none, window, relaxed, relaxed);
+    /* Changes nothing. A page that is read before its first write takes two faults. */
+    if (window < ROOT_WINDOWS)
+        atomic_fetch_add_explicit(&page_map.leaves[window], 0, memory_order_relaxed);
 }
 
 bool page_map_cover(const void *start, size_t size)

@@ -90,7 +90,8 @@ static inline route page_map_quick_route(const void *address)
 {
     if (likely(page_map_in_first_window(address)))
         return fast_load(&page_map.first_routes[unit_in_window(address)]);
-    if (unlikely(!page_map_in_root(address)))
+    /* Nor for window 0, whose entry would cost a page fault at the first free of NULL. */
+    if (unlikely(((uintptr_t)address >> WINDOW_SHIFT) - 1 >= ROOT_WINDOWS - 1))
         return 0;
     page_map_leaf *leaf = fast_load(&page_map.leaves[(uintptr_t)address >> WINDOW_SHIFT]);
     return likely(leaf != NULL) ? fast_load(&leaf->routes[unit_in_window(address)]) : 0;

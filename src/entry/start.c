@@ -34,11 +34,9 @@ static uint32_t learn_resources(uint32_t machine_cpus)
     if (!option_is_obeyed(OPTION_PURGE_DELAY))
         return machine_cpus;
     resources found = resources_read("", machine_cpus, BUDGET_BASE_CPUS);
-    /* Without /sys: a page of page-table entries, each for a page. */
+    /* A huge page replaces a page of page-table entries, each for a page. */
     size_t page = system_page_size();
-    relaxed_store(&policy.huge_page_bytes, found.huge_page_bytes != 0
-                                               ? found.huge_page_bytes
-                                               : page / sizeof(uint64_t) * page);
+    relaxed_store(&policy.huge_page_bytes, page / sizeof(uint64_t) * page);
     relaxed_store(&policy.kernel_huge_pages, found.huge_mode == KERNEL_HUGE_ALWAYS  ? HUGE_ALWAYS
                                              : found.huge_mode == KERNEL_HUGE_NEVER ? HUGE_NEVER
                                                                                     : HUGE_AUTO);

@@ -30,8 +30,9 @@ bench_test(flushed_redis_is_measured servers Redis)
 bench_test(forked_workers_are_measured servers Prefork)
 bench_test(instructions_are_counted probes Callgrind)
 
-# The count is a property of one compiler's optimised code.
+# These counts are a property of one compiler's optimised code.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_C_COMPILER_ID STREQUAL GNU
         AND CMAKE_BUILD_TYPE MATCHES "^Rel" AND NOT CMAKE_C_FLAGS)
     bench_test(cache_hit_takes_at_most_42_instructions probes FastPath)
+    bench_test(short_process_pays_little start Start)
 endif()

@@ -66,7 +66,6 @@ static void without_files_there_are_no_limits(void **state)
 {
     (void)state;
     assert_limits(0, MACHINE_CPUS);
-    assert_int_equal(found().huge_page_bytes, 0);
     assert_int_equal(found().huge_mode, KERNEL_HUGE_ON_REQUEST);
 }
 
@@ -75,11 +74,8 @@ static void huge_pages_are_as_the_kernel_says(void **state)
     (void)state;
     put(HUGE "/enabled", "[always] madvise never\n");
     assert_int_equal(found().huge_mode, KERNEL_HUGE_ALWAYS);
-    assert_int_equal(found().huge_page_bytes, 0);
     put(HUGE "/enabled", "always [madvise] never\n");
-    put(HUGE "/hpage_pmd_size", "536870912\n");
     assert_int_equal(found().huge_mode, KERNEL_HUGE_ON_REQUEST);
-    assert_int_equal(found().huge_page_bytes, 512 * MIB);
     put(HUGE "/enabled", "always madvise [never]\n");
     assert_int_equal(found().huge_mode, KERNEL_HUGE_NEVER);
 }
@@ -172,8 +168,8 @@ static void garbage_sets_no_limit(void **state)
     const char *texts[] = {"",     "\n",     ":",     "::\n",
                            "0:\n", "0::",    "0::\n", "0::x\n",
                            "-5\n", "junk\n", " \n",   "99999999999999999999999999\n"};
-    const char *files[] = {TOP "/memory.max",   TOP "/memory.high",     TOP "/cpu.max",
-                           "/proc/self/status", HUGE "/hpage_pmd_size", HUGE "/enabled"};
+    const char *files[] = {TOP "/memory.max", TOP "/memory.high", TOP "/cpu.max",
+                           "/proc/self/status", HUGE "/enabled"};
     for (size_t i = 0; i < COUNT_OF(texts); i++) {
         if (strncmp(texts[i], "0:", 2) != 0) {
             for (size_t file = 0; file < COUNT_OF(files); file++)
@@ -183,7 +179,6 @@ static void garbage_sets_no_limit(void **state)
         assert_limits(0, MACHINE_CPUS);
         put(GROUPS, "0::/\n");
         assert_limits(0, MACHINE_CPUS);
-        assert_int_equal(found().huge_page_bytes, 0);
     }
     put(TOP "/cpu.max", "100000 0\n");
     put("/proc/self/status", "Name:\tjob\nCpus_allowed_list:\t7-\n");

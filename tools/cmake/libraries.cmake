@@ -1,6 +1,7 @@
 # The libraries nodalloc::nodalloc, nodalloc::baseline and nodalloc::static, and the
 # source lists NODALLOC_SOURCES and NODALLOC_BASELINE_SOURCES.
 include(CheckIPOSupported)
+include(CheckLinkerFlag)
 
 file(GLOB NODALLOC_SOURCES CONFIGURE_DEPENDS
     ${PROJECT_SOURCE_DIR}/src/*/*.c ${PROJECT_SOURCE_DIR}/arenas/*/*.c
@@ -45,6 +46,12 @@ list(JOIN unwinder_wraps "," unwinder_flags)
 execute_process(COMMAND ${CMAKE_C_COMPILER} -print-file-name=libgcc_eh.a
     OUTPUT_VARIABLE unwinder_archive OUTPUT_STRIP_TRAILING_WHITESPACE)
 
+# Not every linker can add to its script.
+set(layout_script ${PROJECT_SOURCE_DIR}/tools/cmake/layout.ld)
+separate_arguments(shared_flags UNIX_COMMAND "-shared ${CMAKE_SHARED_LINKER_FLAGS}")
+check_linker_flag(C "${shared_flags};LINKER:-T,${layout_script}" NODALLOC_LINKER_TAKES_LAYOUT)
+set(layout_flag $<$<BOOL:${NODALLOC_LINKER_TAKES_LAYOUT}>:LINKER:-T,${layout_script}>)
+
 # There is no -Bsymbolic-functions. Hidden visibility already binds every internal call, and the
 # C++ operators must see a program's own malloc or operator new.
 function(nodalloc_add_shared_library name public_name)
@@ -60,6 +67,7 @@ function(nodalloc_add_shared_library name public_name)
         LINKER:-z,defs     # so a call of libatomic, which may lock, fails the link
         LINKER:--as-needed
         LINKER:--sort-section=name # for LARGE_TABLE
+        ${layout_flag}
         -static-libgcc LINKER:${unwinder_flags})
     # A C++ program may never name malloc, and --as-needed would then drop the library.
     target_link_options(${name} INTERFACE
@@ -68,6 +76,7 @@ function(nodalloc_add_shared_library name public_name)
         EXPORT_NAME ${public_name}
         VERSION ${PROJECT_VERSION}
         SOVERSION ${PROJECT_VERSION_MAJOR}
+        LINK_DEPENDS ${layout_script}
         DEFINE_SYMBOL ""
         INTERPROCEDURAL_OPTIMIZATION ${NODALLOC_LTO})
 endfunction()

@@ -12,7 +12,7 @@ machine *machine_create(uint32_t node_count, uint32_t cpu_limit)
 {
     if (node_count == 0 || node_count > MAX_NODES || cpu_limit == 0 || cpu_limit > ID_LIMIT)
         return NULL;
-    machine *self = table_map(machine_size(node_count, cpu_limit));
+    machine *self = table_new(machine_size(node_count, cpu_limit));
     if (self == NULL)
         return NULL;
     self->node_count = node_count;
@@ -36,7 +36,7 @@ machine *machine_of_nodes(const id_set *ids, uint32_t cpu_limit)
 
 void machine_destroy(machine *self)
 {
-    table_unmap(self, machine_size(self->node_count, self->cpu_limit));
+    table_free(self, machine_size(self->node_count, self->cpu_limit));
 }
 
 int machine_find_node(const machine *self, int id)

@@ -2,18 +2,10 @@
 #pragma once
 
 #include <stddef.h>
-#include <sys/mman.h>
 
-#include "topology/base/syscall.h"
+/* NULL if there is no memory. */
+void *table_new(size_t size);
+void table_free(void *table, size_t size);
 
-static inline void *table_map(size_t size)
-{
-    long result = raw_syscall(SYS_mmap, 0, (long)size, PROT_READ | PROT_WRITE,
-                              MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    return syscall_failed(result) ? NULL : (void *)result;
-}
-
-static inline void table_unmap(void *table, size_t size)
-{
-    raw_syscall(SYS_munmap, (long)table, (long)size, 0, 0, 0, 0);
-}
+/* The same, but always in pages of its own. */
+void *table_map(size_t size);

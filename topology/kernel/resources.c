@@ -1,5 +1,6 @@
 #include "topology/kernel/resources.h"
 
+#include <alloca.h>
 #include <limits.h>
 #include <string.h>
 
@@ -26,13 +27,15 @@ typedef struct {
 
 static bool read_at(place at, const char *name, char *buffer, size_t size)
 {
-    char path[PATH_MAX];
-    phrase out = phrase_in(path, sizeof path);
+    size_t group_end = strlen(at.root) + strlen(at.folder) + at.length;
+    size_t path_size = group_end + strlen(name) + 1;
+    if (path_size > PATH_MAX)
+        return false;
+    /* PATH_MAX would take every process to one more page of its stack. */
+    char *path = alloca(path_size);
+    phrase out = phrase_in(path, path_size);
     phrase_add(&out, at.root);
     phrase_add(&out, at.folder);
-    size_t group_end = out.length + at.length;
-    if (group_end + strlen(name) >= sizeof path)
-        return false;
     if (at.length != 0)
         memcpy(path + out.length, at.group, at.length);
     memcpy(path + group_end, name, strlen(name) + 1);
@@ -144,7 +147,9 @@ static uint64_t allowed_cpus(const char *root, char *buffer)
     return id_set_parse(&cpus, list + strlen(label)) ? id_set_count(&cpus) : NO_LIMIT;
 }
 
-resources resources_read(const char *root, uint32_t machine_cpus, uint32_t few_cpus)
+/* Inlined, its buffer would push the rest of start-up two pages down the stack. */
+__attribute__((noinline)) resources resources_read(const char *root, uint32_t machine_cpus,
+                                                   uint32_t few_cpus)
 {
     resources self = {0};
     char text[FILE_SIZE];
@@ -153,7 +158,6 @@ resources resources_read(const char *root, uint32_t machine_cpus, uint32_t few_c
         self.huge_mode = strstr(text, "[always]") != NULL  ? KERNEL_HUGE_ALWAYS
                          : strstr(text, "[never]") != NULL ? KERNEL_HUGE_NEVER
                                                            : KERNEL_HUGE_ON_REQUEST;
-        self.huge_page_bytes = read_number(huge, "hpage_pmd_size", NULL) % NO_LIMIT;
     }
     uint64_t cpus =
         machine_cpus > few_cpus ? lower(allowed_cpus(root, text), machine_cpus) : machine_cpus;

@@ -10,7 +10,6 @@ typedef struct {
     uint64_t memory_limit; /* the lowest of its control groups', in bytes; 0 is none */
     uint32_t cpu_count;    /* by its affinity and its groups' quotas */
     kernel_huge_mode huge_mode;
-    uint64_t huge_page_bytes; /* 0 if unknown */
 } resources;
 
 /* `root` goes before each path: it is "" but in tests. The CPUs are counted only if the machine has

@@ -93,13 +93,9 @@ void sysfs_read_distances_to_memory(machine *self)
             read_distances(self, node);
 }
 
-/* Returns the CPU limit. */
-static uint32_t read_cpus(id_set *online)
+/* Without /sys. Not inlined, for the sake of its 3 KiB of stack. */
+static __attribute__((noinline)) uint32_t guess_cpus(id_set *online)
 {
-    uint32_t limit = sysfs_read_cpu_limit();
-    if (limit != 0 && read_list(CPU_FOLDER "online", online))
-        return limit;
-
     inheritance inherited;
     inheritance_read(&inherited);
     *online = inherited.cpus;
@@ -108,6 +104,13 @@ static uint32_t read_cpus(id_set *online)
     for (uint32_t cpu = 0; cpu < ASSUMED_CPUS; cpu++)
         id_set_add(online, cpu);
     return ID_LIMIT;
+}
+
+/* Returns the CPU limit. */
+static uint32_t read_cpus(id_set *online)
+{
+    uint32_t limit = read_list(CPU_FOLDER "possible", online) ? id_set_limit(online) : 0;
+    return limit != 0 && read_list(CPU_FOLDER "online", online) ? limit : guess_cpus(online);
 }
 
 machine *sysfs_read_machine(const id_set *nodes)

@@ -208,7 +208,7 @@ topology *layout_create(const machine *source, arena_unit unit, uint32_t count)
     count = count == 0 ? 1 : count > MAX_ARENAS ? MAX_ARENAS : count;
     size_t most_arenas = unit == ARENAS_COUNT ? count : cpus + nodes;
     topology *result =
-        table_map(sizeof(topology) + nodes * sizeof(topology_node) + most_arenas * sizeof(int32_t) +
+        table_new(sizeof(topology) + nodes * sizeof(topology_node) + most_arenas * sizeof(int32_t) +
                   (cpus + 2 * nodes + most_arenas) * sizeof(uint16_t));
     if (result == NULL)
         return NULL;

@@ -4,6 +4,7 @@
 #include <linux/mempolicy.h>
 
 #include "topology/base/machine.h"
+#include "topology/base/syscall.h"
 #include "topology/base/table.h"
 
 enum { ADVICE_POPULATE_WRITE = 23, ADVICE_DONTNEED_LOCKED = 24 }; /* of Linux 5.18 */
@@ -104,7 +105,7 @@ bool placement_is_possible(const topology *self, uint32_t node)
     if (trial == NULL)
         return entry->usable;
     long result = bind_to_node(trial, 1, MPOL_PREFERRED, entry->id);
-    table_unmap(trial, 1);
+    table_free(trial, 1);
     /* Any other error is a filter's, and says nothing of the node. */
     return result == 0 || (result != -EINVAL && entry->usable);
 }
