@@ -169,7 +169,7 @@ static __attribute__((noinline)) bool decide(void)
     const char *call = other_allocator_unknown_call(&next, &seen.ours);
     if (call != NULL)
         begin(next.soname[0] != '\0' ? next.soname : seen.next->l_name,
-              " has calls that nodalloc does not serve, such as ", call);
+              " has calls that nodalloc lacks, such as ", call);
     return call != NULL;
 }
 

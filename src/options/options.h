@@ -26,11 +26,13 @@ typedef enum {
     OPTION_STATS_FILE,        /* see option_values.stats_file */
     OPTION_VERBOSE,           /* switch */
     OPTION_SECRET,            /* switch */
+    OPTION_SECRET_PAGES,      /* a secret_kind */
     OPTION_PROFILE,           /* size; 0 is off */
     OPTION_PROFILE_FILE,      /* see option_values.profile_file */
     OPTION_COUNT
 } option_id;
 
+typedef enum { SECRET_AUTO, SECRET_HIDDEN, SECRET_LOCKED } secret_kind;
 typedef enum { STATS_OFF, STATS_TEXT, STATS_JSON } stats_format;
 
 typedef struct {

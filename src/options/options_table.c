@@ -57,6 +57,11 @@ static const option_word huge_words[] = {
     {"on", HUGE_ALWAYS}, {"off", HUGE_NEVER},     {NULL, 0},
 };
 
+static const option_word secret_words[] = {
+    {"auto", SECRET_AUTO},           {"hidden", SECRET_HIDDEN}, {"locked", SECRET_LOCKED},
+    {"memfd_secret", SECRET_HIDDEN}, {"mlock", SECRET_LOCKED},  {NULL, 0},
+};
+
 static const option_word stats_words[] = {
     {"text", STATS_TEXT}, {"json", STATS_JSON}, {"on", STATS_TEXT}, {"off", STATS_OFF}, {NULL, 0},
 };
@@ -216,6 +221,15 @@ const option option_table[OPTION_COUNT] = {
             .meaning = "Keep the whole heap out of swap and core dumps, wipe freed blocks, and "
                        "refuse debuggers of the same user.",
             .words = switch_words,
+            .baseline_obeys = true,
+        },
+    [OPTION_SECRET_PAGES] =
+        {
+            .name = "secret_pages",
+            .accepts = "auto, hidden or locked",
+            .meaning = "Pages for secret blocks: hidden by memfd_secret, or only locked. Auto is "
+                       "locked under a seccomp filter, which may kill for that call.",
+            .words = secret_words,
             .baseline_obeys = true,
         },
     [OPTION_PROFILE] =

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "src/report/report_format.h"
+#include "src/report/stats_aside.h"
 
 enum {
     MOST_ROWS = 5,       /* of arenas and of classes, so that the report fits 24 lines */
@@ -212,12 +213,23 @@ static void write_classes(text *out, uint32_t most_rows)
     }
 }
 
+static void write_aside(text *out)
+{
+    char reason[ASIDE_REASON_BYTES];
+    if (!stats_read_aside(reason))
+        return;
+    text_put(out, "standing aside: ");
+    text_put(out, reason);
+    text_char(out, '\n');
+}
+
 void report_text(text *out)
 {
     stats_totals totals;
     stats_read_totals(&totals);
     report_title(out);
     text_char(out, '\n');
+    write_aside(out);
     write_totals(out, &totals);
     write_arenas(out);
     write_classes(out, has_secret_line(&totals) ? MOST_ROWS - 1 : MOST_ROWS);

@@ -30,6 +30,7 @@ struct heap_roots {
     page_map_root *page_map;
     _Atomic(char *) *metadata_segments;
     counter *secret_allocated, *secret_hidden, *secret_locked;
+    const char *aside_reason;
 
     /* Start-up sets these, and only another process reads them. */
     const topology *layout;

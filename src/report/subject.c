@@ -3,6 +3,7 @@
 #include <sys/prctl.h>
 
 #include "src/cache/cache_pool.h"
+#include "src/loader/aside.h"
 #include "src/report/roots.h"
 #include "src/secret/secret_area.h"
 #include "src/secret/secret_block.h"
@@ -22,6 +23,7 @@ heap_roots own_roots = {
     .secret_allocated = &secret_allocated_bytes,
     .secret_hidden = &secret_area_totals.hidden,
     .secret_locked = &secret_area_totals.locked,
+    .aside_reason = aside_reason,
 };
 
 int subject_pid(void)

@@ -3,12 +3,14 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/sysinfo.h>
 
 #include "arenas/base/ledger.h"
 #include "arenas/base/locking.h"
 #include "arenas/base/system.h"
+#include "src/options/settings.h"
 #include "topology/base/syscall.h"
 
 enum {
@@ -19,10 +21,10 @@ enum {
 /* The kernel counts hidden pages against no commit limit, and cannot swap any to make room. */
 static bool could_fit(size_t size)
 {
-    struct sysinfo machine = {0};
+    struct sysinfo host = {0};
     return size <= SURELY_FITS_BYTES ||
-           raw_syscall(SYS_sysinfo, (long)&machine, 0, 0, 0, 0, 0) != 0 ||
-           size / larger(machine.mem_unit, 1) < machine.totalram;
+           raw_syscall(SYS_sysinfo, (long)&host, 0, 0, 0, 0, 0) != 0 ||
+           size / larger(host.mem_unit, 1) < host.totalram;
 }
 
 /* Past the limit, ftruncate would raise SIGXFSZ. */
@@ -33,12 +35,22 @@ static bool file_may_hold(size_t size)
            size <= limit.rlim_cur;
 }
 
+/* systemd's @system-service kills for memfd_secret, and no call can ask a filter what it would do.
+ * One may be installed at any time, so this looks each time. */
+static bool may_hide(void)
+{
+    if (setting(OPTION_SECRET_PAGES) != SECRET_AUTO)
+        return setting(OPTION_SECRET_PAGES) == SECRET_HIDDEN;
+    return raw_syscall(SYS_prctl, PR_GET_SECCOMP, 0, 0, 0, 0, 0) == 0;
+}
+
 /* These return an address, or a negated errno value. The pages are out of reach at first: hidden
  * ones must be shared, and another thread may fork before they are kept from children. */
 static long map_hidden(void *hint, size_t size)
 {
-    long file =
-        file_may_hold(size) ? raw_syscall(CALL_MEMFD_SECRET, O_CLOEXEC, 0, 0, 0, 0, 0) : -EFBIG;
+    if (!may_hide() || !file_may_hold(size))
+        return -ENOTSUP;
+    long file = raw_syscall(CALL_MEMFD_SECRET, O_CLOEXEC, 0, 0, 0, 0, 0);
     if (syscall_failed(file))
         return file;
     long result = raw_syscall(SYS_ftruncate, file, (long)size, 0, 0, 0, 0);

@@ -300,6 +300,48 @@ static void threads_share_the_pages(void)
         join_thread(threads[i]);
 }
 
+static void kill_for(unsigned number)
+{
+    struct sock_filter rules[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    install_filter(rules, COUNT_OF(rules));
+}
+
+static bool has_pages(const char *figure)
+{
+    uint64_t bytes = 0;
+    REQUIRE(nodalloc_get_stat(figure, &bytes) == 0);
+    return bytes != 0;
+}
+
+/* As systemd's @system-service does. A forked child needs new pages too. */
+static void a_filter_that_kills_gives_locked_pages(void)
+{
+    choose_kind();
+    char *earlier = is_set("AFTER_FIRST_USE") ? new_secret(100, 1) : NULL;
+    kill_for(CALL_MEMFD_SECRET);
+    if (is_set("NODALLOC_SECRET_PAGES"))
+        kill_for(SYS_prctl);
+    char *block = new_secret(100 * KIB, 1);
+    REQUIRE(is_protected(block) && has_pages("secret.locked"));
+    pid_t child = fork();
+    if (child == 0)
+        _exit(filled(block, 0, 100 * KIB) && (earlier == NULL || filled(earlier, 0, 100)) ? 0 : 1);
+    int status = 0;
+    REQUIRE(waitpid(child, &status, 0) == child && status == 0);
+}
+
+static void hidden_pages_can_be_asked_for_under_a_filter(void)
+{
+    choose_kind();
+    kill_for(SYS_reboot);
+    REQUIRE(is_protected(new_secret(100, 1)) && has_pages("secret.hidden") == can_hide_pages());
+}
+
 int main(int argc, char **argv)
 {
     (void)argc;
@@ -318,6 +360,9 @@ int main(int argc, char **argv)
              "|AFTER_FIRST_USE=1|AFTER_FIRST_USE=1,LOCKED=1|MLOCK=1,LOCKED=1"),
         CASE(a_shortage_of_descriptors_does_not_weaken_the_protection, ""),
         CASE(a_limit_on_file_size_raises_no_signal, ""),
+        CASE(a_filter_that_kills_gives_locked_pages,
+             "|AFTER_FIRST_USE=1|NODALLOC_SECRET_PAGES=locked"),
+        CASE(hidden_pages_can_be_asked_for_under_a_filter, "NODALLOC_SECRET_PAGES=hidden"),
         CASE(impossible_sizes_fail, BOTH_KINDS),
         CASE(misuse_stops_the_program,
              "SIZE=100|SIZE=100K|SIZE=100,NODALLOC_CHECK=on|SIZE=100K,NODALLOC_CHECK=on"),

@@ -32,20 +32,20 @@ static bool read_entry(extent table, size_t index, void *entry, size_t size)
     return true;
 }
 
-static bool table_defines(extent symbols, extent names, const char *name)
+static bool table_has(extent symbols, extent names, const char *name, bool only_defined)
 {
     size_t size = strlen(name) + 1;
     Elf64_Sym symbol;
     for (size_t i = 0; read_entry(symbols, i, &symbol, sizeof symbol); i++) {
         extent spelling = part_of(names, symbol.st_name, size);
-        if (symbol.st_shndx != SHN_UNDEF && spelling.size == size &&
+        if ((symbol.st_shndx != SHN_UNDEF || !only_defined) && spelling.size == size &&
             memcmp(spelling.bytes, name, size) == 0)
             return true;
     }
     return false;
 }
 
-static bool defines(extent file, const Elf64_Ehdr *header, const char *name)
+static bool has_symbol(extent file, const Elf64_Ehdr *header, const char *name, bool only_defined)
 {
     Elf64_Shdr symbols;
     Elf64_Shdr names;
@@ -53,9 +53,41 @@ static bool defines(extent file, const Elf64_Ehdr *header, const char *name)
     for (size_t i = 0; read_entry(sections, i, &symbols, sizeof symbols); i++) {
         if ((symbols.sh_type == SHT_DYNSYM || symbols.sh_type == SHT_SYMTAB) &&
             read_entry(sections, symbols.sh_link, &names, sizeof names) &&
-            table_defines(part_of(file, symbols.sh_offset, symbols.sh_size),
-                          part_of(file, names.sh_offset, names.sh_size), name))
+            table_has(part_of(file, symbols.sh_offset, symbols.sh_size),
+                      part_of(file, names.sh_offset, names.sh_size), name, only_defined))
             return true;
+    }
+    return false;
+}
+
+static bool defines(extent file, const Elf64_Ehdr *header, const char *name)
+{
+    return has_symbol(file, header, name, true);
+}
+
+static const char *sanitizer_of(extent file, const Elf64_Ehdr *header)
+{
+    static const char *const marks[][2] = {{"__asan_init", "AddressSanitizer"},
+                                           {"__tsan_init", "ThreadSanitizer"},
+                                           {"__msan_init", "MemorySanitizer"},
+                                           {"__lsan_init", "LeakSanitizer"}};
+    for (size_t i = 0; i < sizeof marks / sizeof *marks; i++)
+        if (has_symbol(file, header, marks[i][0], false))
+            return marks[i][1];
+    return NULL;
+}
+
+static bool names_library(extent file, const Elf64_Ehdr *header, const char *start_of_name)
+{
+    Elf64_Shdr entries;
+    Elf64_Shdr names;
+    extent sections = part_of(file, header->e_shoff, header->e_shnum * sizeof entries);
+    for (size_t i = 0; read_entry(sections, i, &entries, sizeof entries); i++) {
+        if (entries.sh_type == SHT_DYNAMIC &&
+            read_entry(sections, entries.sh_link, &names, sizeof names)) {
+            extent text = part_of(file, names.sh_offset, names.sh_size);
+            return memmem(text.bytes, text.size, start_of_name, strlen(start_of_name)) != NULL;
+        }
     }
     return false;
 }
@@ -86,6 +118,8 @@ static elf_facts inspect_bytes(extent file)
         .dynamic = loader.size > 0 || defines(file, &header, "_rtld_global"),
         .musl = memmem(loader.bytes, loader.size, "ld-musl", strlen("ld-musl")) != NULL,
         .defines_malloc = defines(file, &header, "malloc"),
+        .needs_mimalloc = names_library(file, &header, "libmimalloc"),
+        .sanitizer = sanitizer_of(file, &header),
     };
 }
 

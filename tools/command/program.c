@@ -10,6 +10,7 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include "src/loader/aside.h"
 #include "tools/command/elf_file.h"
 #include "tools/command/words.h"
 
@@ -69,9 +70,8 @@ static const char *interpreter_of(const char *path)
     return is_script ? formatted("%.*s", (int)strcspn(start, " \t\n"), start) : NULL;
 }
 
-static const char *obstacle_in_contents(const char *path)
+static const char *obstacle_in_contents(elf_facts facts)
 {
-    elf_facts facts = elf_inspect(path);
     if (!facts.is_elf)
         return NULL;
     if (!facts.native)
@@ -80,6 +80,9 @@ static const char *obstacle_in_contents(const char *path)
         return "is statically linked, so preloading has no effect; link it with libnodalloc.a";
     if (facts.musl)
         return "uses musl, and nodalloc needs glibc";
+    if (facts.sanitizer != NULL)
+        return formatted("is built with %s, which keeps the heap, so nodalloc stands aside",
+                         facts.sanitizer);
     return facts.defines_malloc ? "has its own malloc, which preloading cannot replace" : NULL;
 }
 
@@ -97,7 +100,7 @@ static const char *obstacle_in_privileges(const char *path)
     return NULL;
 }
 
-void program_warn_of_obstacle(const char *path)
+static const char *file_that_runs(const char *path)
 {
     for (int depth = 0; depth < MOST_INTERPRETERS; depth++) {
         const char *interpreter = interpreter_of(path);
@@ -105,9 +108,43 @@ void program_warn_of_obstacle(const char *path)
             break;
         path = interpreter;
     }
-    const char *obstacle = obstacle_in_contents(path);
+    return path;
+}
+
+/* Returns whether there was one. */
+static bool warn_of_obstacle(const char *path, elf_facts facts)
+{
+    const char *obstacle = obstacle_in_contents(facts);
     if (obstacle == NULL)
         obstacle = obstacle_in_privileges(path);
     if (obstacle != NULL)
         warnx("warning: %s %s", quoted(path), obstacle);
+    return obstacle != NULL;
+}
+
+void program_warn_of_obstacle(const char *path)
+{
+    path = file_that_runs(path);
+    elf_facts facts = elf_inspect(path);
+    if (!warn_of_obstacle(path, facts) && facts.needs_mimalloc)
+        warnx("warning: %s is linked with mimalloc, so nodalloc stands aside", quoted(path));
+}
+
+static void set_variable(const char *name, const char *value)
+{
+    if (setenv(name, value, true) != 0)
+        err(EXIT_FAILURE, "cannot set the environment");
+}
+
+void program_prepare_exec(const char *path)
+{
+    path = file_that_runs(path);
+    elf_facts facts = elf_inspect(path);
+    if (!warn_of_obstacle(path, facts))
+        set_variable(ASIDE_RUN_VARIABLE, formatted("%d", getpid()));
+    /* GCC's AddressSanitizer would refuse to start behind a preloaded library. */
+    const char *options = getenv("ASAN_OPTIONS");
+    if (facts.sanitizer != NULL)
+        set_variable("ASAN_OPTIONS",
+                     formatted("verify_asan_link_order=0:%s", options != NULL ? options : ""));
 }

@@ -9,3 +9,7 @@ __attribute__((noreturn)) void program_failed(const char *name, int error);
 
 /* Writes one line on standard error if preloading cannot work. */
 void program_warn_of_obstacle(const char *path);
+
+/* The same for a program that this process is about to become. The library then tells for itself if
+ * it stands aside, since only it knows all that is loaded. */
+void program_prepare_exec(const char *path);

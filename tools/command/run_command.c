@@ -15,7 +15,7 @@ void run_command(const arguments *given)
     for (option_id id = 0; id < OPTION_COUNT; id++)
         if (given->baseline && given->flagged[id] && !option_table[id].baseline_obeys)
             warnx("warning: the baseline ignores --%s", flag_name(id));
-    program_warn_of_obstacle(program_find(given->command[0]));
+    program_prepare_exec(program_find(given->command[0]));
 
     string_list assignments = library_preload(library);
     const char *machine_found = given->baseline ? NULL : hwloc_answer();
