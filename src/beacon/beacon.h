@@ -3,8 +3,8 @@
  * An ELF note leads to the beacon. A note is part of the loaded image, so it can be found in a
  * stripped or statically linked program, and after the library's file is gone.
  *
- * The note and the members up to `version` are the same in every release. The rest, and all that it
- * points to, may change with the version. */
+ * The note and the members up to `committed` are the same in every release. The rest, and all that
+ * it points to, may change with the version. */
 #pragma once
 
 #include <stdint.h>
@@ -17,8 +17,8 @@ enum { BEACON_VERSION_BYTES = 24 };
 
 typedef struct {
     uint64_t magic;
-    char version[BEACON_VERSION_BYTES];
-    uint64_t extended;        /* 0 in the baseline */
+    char version[BEACON_VERSION_BYTES]; /* see version.h */
+    uint64_t extended;                  /* 0 in the baseline */
     const void *committed;    /* the ledger's count: of several copies, it shows the one in use */
     const void *_Atomic heap; /* what statistics are read from; NULL until start-up */
     const void *profile;      /* the heap profiler's tables, or NULL */

@@ -14,16 +14,36 @@ void mailbox_open(mailbox_handler *handler)
     process_beacon.mailbox = slots;
 }
 
-static bool take(mailbox_slot *slot, letter *found)
+/* False if the slot is empty, or half written. */
+static bool read_letter(mailbox_slot *slot, letter *found)
 {
-    uint64_t taken = shared_load(&slot->taken, acquire); /* before the letter, which is no older */
     uint64_t words[LETTER_WORDS];
     for (size_t i = 0; i < LETTER_WORDS; i++)
         words[i] = relaxed_load(&slot->words[i]);
     memcpy(found, words, sizeof words);
-    return found->seal == letter_seal(found) && found->seal != taken &&
-           found->value[sizeof found->value - 1] == '\0' &&
-           shared_cas(&slot->taken, &taken, found->seal, release, relaxed);
+    return found->seal == letter_seal(found) && found->value[sizeof found->value - 1] == '\0';
+}
+
+/* While a thread serves one letter, another may take a later one and finish first. So a thread goes
+ * on until the letter that it served last is the one in the slot, even if that is served twice. */
+static void serve_slot(uint32_t index, mailbox_handler *handler)
+{
+    mailbox_slot *slot = &slots[index];
+    uint64_t taken = shared_load(&slot->taken, acquire); /* before the letter, which is no older */
+    letter found;
+    if (!read_letter(slot, &found) || found.seal == taken ||
+        !shared_cas(&slot->taken, &taken, found.seal, acq_rel, relaxed))
+        return;
+    for (;;) {
+        taken = found.seal;
+        relaxed_store(&slot->answer, handler(index, found.value));
+        /* Release: the sender reads the answer once it sees this. Acquire: if another thread has
+         * answered a later letter, this one sees that letter below. */
+        shared_update(exchange, &slot->answered, taken, acq_rel);
+        if (!read_letter(slot, &found) || found.seal == taken)
+            return;
+        shared_store(&slot->taken, found.seal, release); /* as in the CAS above */
+    }
 }
 
 __attribute__((noinline, cold)) void mailbox_serve(void)
@@ -33,13 +53,7 @@ __attribute__((noinline, cold)) void mailbox_serve(void)
     if (handler == NULL || shared_update(exchange, &process_beacon.bell, 0, acquire) == 0)
         return;
     int saved_errno = errno;
-    for (uint32_t index = 0; index < MAILBOX_SLOTS; index++) {
-        letter found;
-        if (!take(&slots[index], &found))
-            continue;
-        relaxed_store(&slots[index].answer, handler(index, found.value));
-        /* Release: the sender reads the answer once it sees this. */
-        shared_store(&slots[index].answered, found.seal, release);
-    }
+    for (uint32_t index = 0; index < MAILBOX_SLOTS; index++)
+        serve_slot(index, handler);
     errno = saved_errno;
 }

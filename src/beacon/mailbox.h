@@ -3,7 +3,7 @@
  * The sender can only copy bytes in, with no atomic operation. So a letter carries a seal, which is
  * a hash of the rest, and one that is half written is ignored. The sender rings the beacon's bell
  * last. Whichever thread first hears it serves every letter that has not been taken. A new letter
- * replaces one that still waits. */
+ * replaces one that still waits, and of two for one slot the later has the last word. */
 #pragma once
 
 #include <stddef.h>

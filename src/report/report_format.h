@@ -5,10 +5,13 @@
 #include "src/options/options.h"
 #include "src/report/stats.h"
 #include "src/report/subject.h"
-#include "src/text/text.h"
+#include "src/text/json.h"
 
 /* `scratch` holds one arena's list of CPUs at a time. */
 void report_json(text *out, char *scratch, size_t scratch_size);
+
+/* Its member `memory` alone. */
+void report_json_memory(json_writer *json, const stats_totals *totals);
 
 /* Fits a screen of 80 by 24, whatever the machine. */
 void report_text(text *out);

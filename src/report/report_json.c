@@ -168,6 +168,13 @@ static void write_classes(json_writer *json)
     json_end_array(json);
 }
 
+void report_json_memory(json_writer *json, const stats_totals *totals)
+{
+    json_begin_object(json, "memory");
+    write_figures(json, memory_figures, totals);
+    json_end_object(json);
+}
+
 void report_json(text *out, char *scratch, size_t scratch_size)
 {
     stats_totals totals;

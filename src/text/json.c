@@ -1,7 +1,6 @@
 #include "src/text/json.h"
 
-/* The length of the well-formed multi-byte UTF-8 character at `bytes`, or 0. */
-static size_t utf8_length(const unsigned char *bytes)
+size_t utf8_length(const unsigned char *bytes)
 {
     static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
     size_t length = 0;

@@ -28,3 +28,6 @@ void json_bool(json_writer *self, const char *key, bool value);
 
 /* A value that is JSON already, such as "null" or "0.25". */
 void json_literal(json_writer *self, const char *key, const char *value);
+
+/* The length of the well-formed multi-byte UTF-8 character at `bytes`, or 0. */
+size_t utf8_length(const unsigned char *bytes);

@@ -6,6 +6,8 @@ nodalloc_test_program(view_subject_static subject.c OPTIONS -static -s LIBRARIES
 # The objects still have the names that the archive hides.
 nodalloc_test_program(view_damaged damaged.c $<TARGET_OBJECTS:nodalloc-objects>)
 
-foreach(part stats figures requests top)
+nodalloc_cmocka_test(view_mailbox mailbox_test.c ${PROJECT_SOURCE_DIR}/src/beacon/mailbox.c)
+
+foreach(part stats figures requests top service)
     nodalloc_product_test(view_${part} ${part}_test.py)
 endforeach()

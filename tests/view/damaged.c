@@ -1,6 +1,7 @@
 /* usage: view_damaged KIND | SEED
  *
- * Builds a varied heap, damages its records, prints a line, and waits for its input to end. */
+ * Builds a varied heap, damages its records, prints a line, and waits for its input to end. Its
+ * exit status says whether a request has been left for it. */
 #include <sys/prctl.h>
 
 #include "arenas/base/metadata.h"
@@ -83,6 +84,10 @@ static void damage(const char *kind)
         process_beacon.magic = 0;
     else if (strcmp(kind, "other_version") == 0)
         strcpy(process_beacon.version, "99.1\033[2J");
+    else if (strcmp(kind, "released") == 0)
+        strcpy(process_beacon.version, "0.1.0");
+    else if (strcmp(kind, "other_sources") == 0)
+        process_beacon.version[strlen(process_beacon.version) - 1] ^= 1;
     else if (strcmp(kind, "other_build") == 0)
         own_roots.shape++;
     else if (strcmp(kind, "starting") == 0)
@@ -99,5 +104,6 @@ int main(int argc, char **argv)
     damage(argv[1]);
     char byte = '\n';
     REQUIRE(write(STDOUT_FILENO, &byte, 1) == 1);
-    _exit((int)read(STDIN_FILENO, &byte, 1));
+    REQUIRE(read(STDIN_FILENO, &byte, 1) == 0);
+    _exit(process_beacon.bell);
 }

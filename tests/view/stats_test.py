@@ -7,6 +7,7 @@ import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from subprocess import DEVNULL
 
 import product
 import subjects
@@ -165,6 +166,62 @@ class Refusals(subjects.TestCase):
         copy = shutil.copy(NODALLOC, self.folder)
         self.assert_all_fail(self.start().pid, "no permission", user=NOBODY, executable=copy)
 
+    def test_what_it_advises_is_what_would_help(self):
+        if os.geteuid() != 0 or run("unshare", "--mount", "setpriv", "true").returncode != 0:
+            self.skipTest("only root can drop a capability and have mounts of its own")
+        self.folder.chmod(0o755)
+        command = [shutil.copy(NODALLOC, self.folder), "stats", str(self.start().pid)]
+        # A made-up Yama, which only this one command sees.
+        script = """mount -t tmpfs none /proc/sys/kernel && mkdir /proc/sys/kernel/yama &&
+                    echo "$0" >/proc/sys/kernel/yama/ptrace_scope && exec setpriv "$@" """
+        powerless, nobody = "--bounding-set=-sys_ptrace", f"--reuid={NOBODY}"
+        for scope, flags, advice in ((0, [nobody], "trace it, so try sudo"),
+                                     (1, [nobody], "ptrace_scope is 1.*try sudo"),
+                                     (3, [nobody], "ptrace_scope is 3.*nobody"),
+                                     (0, [powerless], "root lacks CAP_SYS_PTRACE"),
+                                     (2, [powerless], "Yama.* is 2.*root lacks CAP_SYS_PTRACE"),
+                                     (0, [powerless, nobody], "root lacks CAP_SYS_PTRACE")):
+            said = run("unshare", "--mount", "sh", "-c", script, str(scope), *flags, *command).stderr
+            self.assertRegex(said, f"^nodalloc: no permission .*{advice}")
+            self.assertEqual("sudo" in said, "sudo" in advice, said)
+
+    def test_one_that_is_still_loading_its_libraries(self):
+        os.mkfifo(self.folder / "slow.so")  # the loader waits here, as on a slow file system
+        for order in (f"{EXTENDED.name} ./slow.so", f"./slow.so {EXTENDED.name}"):
+            variables = {**product.with_options(), "LD_PRELOAD": order}
+            subject = subjects.Subject("cat", env=variables, cwd=self.folder, stderr=DEVNULL)
+            self.addCleanup(subject.end)
+            writer = os.open(self.folder / "slow.so", os.O_WRONLY)
+            self.addCleanup(os.close, writer)
+            self.wait_for(lambda: subject.state() == "S")
+            if run("sh", "-c", f"exec </proc/{subject.pid}/mem").returncode != 0:
+                self.skipTest("the kernel lets only an ancestor trace this process")
+            self.assert_all_fail(subject.pid, "not finished starting")
+            self.assert_fails(["profile", subject.pid], "not finished starting")
+
+    def test_one_that_calls_exec_again_and_again_is_never_called_damaged(self):
+        again = 'echo 0; exec sh -c "$0" "$0" >/dev/null'
+        subject = self.start("sh", "-c", again, again, env=product.with_options())
+        for _ in range(20):
+            self.assertRegex(run(NODALLOC, "stats", str(subject.pid)).stderr, "^$|starting")
+
+    def test_any_change_to_the_library_s_sources_makes_another_build(self):
+        def header():
+            run("cmake", f"-DROOT={self.folder}", f"-DHEADER={self.folder}/hash.h", "-P",
+                product.ROOT / "tools/cmake/source_hash.cmake", check=True)
+            return (self.folder / "hash.h").read_text()
+
+        for folder in ("src", "arenas", "topology"):
+            shutil.copytree(product.ROOT / folder, self.folder / folder)
+        seen = {header()}
+        self.assertIn(next(iter(seen)).split('"')[1].encode(), EXTENDED.read_bytes())
+        for folder in ("src", "arenas", "topology"):
+            for pattern in ("*.c", "*.h"):
+                with max((self.folder / folder).rglob(pattern)).open("a") as file:
+                    file.write("\n")
+                seen.add(header())
+        self.assertEqual(len(seen), 7)
+
     def look_at(self, damage, *words):
         with subjects.Subject(DAMAGED, str(damage)) as subject:
             self.assertEqual(subject.stdout.readline(), "\n")
@@ -174,7 +231,8 @@ class Refusals(subjects.TestCase):
         kinds = "cache_loop heap_loop wild_arena wild_region many_arenas wild_count no_magic"
         lines = dict.fromkeys(kinds.split(), "damaged")
         lines["other_version"] = 'runs under nodalloc "99.1\\'
-        lines["other_build"] = "another build"
+        lines["other_build"] = lines["other_sources"] = "another build"
+        lines["released"] = "too old"
         lines["starting"] = "not finished starting"
         with ThreadPoolExecutor(8) as pool:
             results = pool.map(lambda kind: self.look_at(kind, "stats"), lines)

@@ -2,6 +2,7 @@
  * line. In between it makes no call of the allocator. */
 #include <malloc.h>
 #include <pthread.h>
+#include <signal.h>
 #include <sys/prctl.h>
 
 #include "src/nodalloc.h"
@@ -11,6 +12,7 @@ enum { MOST_BLOCKS = 1 << 20, LINE_BYTES = 256, CHURNING_THREADS = 3 };
 
 static void *blocks[MOST_BLOCKS];
 static size_t block_count;
+static char **arguments;
 
 /* `node` is -1 for the thread's own. */
 static size_t hold(size_t size, size_t count, int node, bool touch)
@@ -81,6 +83,50 @@ static size_t start_threads(void *(*body)(void *), size_t count)
     return count;
 }
 
+/* Over the arguments, as servers do. */
+static size_t set_title(const char *title)
+{
+    char *end = arguments[0];
+    for (char **each = arguments; *each != NULL; each++)
+        end = *each + strlen(*each);
+    size_t room = (size_t)(end - arguments[0]);
+    REQUIRE(strlen(title) < room);
+    memset(arguments[0], ' ', room);
+    memcpy(arguments[0], title, strlen(title));
+    return room;
+}
+
+/* Workers end with their parent. With a pause of 0 they never allocate. Returns the last one's id.
+ */
+static size_t fork_workers(size_t count, size_t pause_ms)
+{
+    pid_t worker = 0;
+    pid_t parent = getpid();
+    for (; count > 0; count--) {
+        int ready[2];
+        REQUIRE(pipe(ready) == 0);
+        worker = fork();
+        REQUIRE(worker >= 0);
+        if (worker != 0) {
+            close(ready[1]);
+            REQUIRE(read(ready[0], &(char){0}, 1) == 0);
+            close(ready[0]);
+            continue;
+        }
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
+        close(ready[1]);
+        while (getppid() == parent) {
+            if (pause_ms == 0)
+                pause();
+            free(malloc(64));
+            usleep((useconds_t)pause_ms * 1000);
+        }
+        _exit(0);
+    }
+    return (size_t)worker;
+}
+
 static size_t carry_out(char *line)
 {
     const char *verb = strsep(&line, " ");
@@ -101,6 +147,10 @@ static size_t carry_out(char *line)
         return start_threads(churn, CHURNING_THREADS);
     if (strcmp(verb, "spin") == 0)
         return start_threads(hit_the_cache, 1);
+    if (strcmp(verb, "fork") == 0)
+        return fork_workers(first, second);
+    if (strcmp(verb, "title") == 0)
+        return set_title(line);
     if (strcmp(verb, "name") == 0)
         return (size_t)prctl(PR_SET_NAME, line);
     if (strcmp(verb, "allocate") == 0) {
@@ -137,8 +187,10 @@ static void *obey(void *unused)
     return unused;
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
+    (void)argc;
+    arguments = argv;
     /* Where Yama lets only an ancestor trace. */
     prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
     obey(NULL);

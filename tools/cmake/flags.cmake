@@ -22,6 +22,7 @@ target_include_directories(nodalloc_base SYSTEM INTERFACE
 target_compile_definitions(nodalloc_base INTERFACE
     _GNU_SOURCE NODALLOC_VERSION="${PROJECT_VERSION}")
 target_link_libraries(nodalloc_base INTERFACE -pthread ${CMAKE_DL_LIBS})
+include(${CMAKE_CURRENT_LIST_DIR}/source_hash.cmake)
 
 option(NODALLOC_WERROR "Treat warnings as errors" OFF)
 add_library(nodalloc_warnings INTERFACE)

@@ -37,6 +37,11 @@ enum {
     FLAG_CSV,
     FLAG_PROMETHEUS,
     FLAG_ENV,
+    FLAG_FULL,
+    FLAG_TREE,
+    FLAG_CGROUP,
+    FLAG_UNIT,
+    FLAG_ALL,
     FLAG_WAIT,
     FLAG_OUTPUT,
     FLAG_BASE,
@@ -49,6 +54,8 @@ static const char *const subcommand_names[SUBCOMMAND_COUNT] = {
     [RUN] = "run",         [COMPARE] = "compare", [TOPOLOGY] = "topology",
     [OPTIONS] = "options", [STATS] = "stats",     [TOP] = "top",
     [SET] = "set",         [PURGE] = "purge",     [PROFILE] = "profile"};
+
+enum { ABOUT_SERVICES = 1U << STATS | 1U << TOP | 1U << SET | 1U << PURGE };
 
 static const struct {
     struct option flag;
@@ -72,8 +79,13 @@ static const struct {
     {{"csv", no_argument, NULL, FLAG_CSV}, 1U << COMPARE},
     {{"prometheus", no_argument, NULL, FLAG_PROMETHEUS}, 1U << STATS},
     {{"env", no_argument, NULL, FLAG_ENV}, 1U << TOPOLOGY},
+    {{"full", no_argument, NULL, FLAG_FULL}, 1U << STATS},
+    {{"tree", required_argument, NULL, FLAG_TREE}, ABOUT_SERVICES},
+    {{"cgroup", required_argument, NULL, FLAG_CGROUP}, ABOUT_SERVICES},
+    {{"unit", required_argument, NULL, FLAG_UNIT}, ABOUT_SERVICES},
+    {{"all", no_argument, NULL, FLAG_ALL}, 1U << STATS | 1U << TOP},
     {{"wait", required_argument, NULL, FLAG_WAIT}, 1U << SET | 1U << PURGE},
-    {{"output", required_argument, NULL, FLAG_OUTPUT}, 1U << PROFILE},
+    {{"output", required_argument, NULL, FLAG_OUTPUT}, 1U << STATS | 1U << PROFILE},
     {{"base", required_argument, NULL, FLAG_BASE}, 1U << PROFILE},
     {{"svg", required_argument, NULL, FLAG_SVG}, 1U << PROFILE},
     {{"allocated", no_argument, NULL, FLAG_ALLOCATED}, 1U << PROFILE},
@@ -212,6 +224,19 @@ __attribute__((noreturn)) static void show_version(void)
     exit(EXIT_SUCCESS);
 }
 
+/* An empty name, as from a variable that is not set, must not stand for the whole machine. */
+static void take_target_flag(target *self, int flag, const char *value)
+{
+    if (flag == FLAG_ALL)
+        self->all = true;
+    else if (flag == FLAG_TREE && !pid_list_parse(&self->trees, value))
+        usage_error("--tree %s is not a process id", quoted(value));
+    else if (value[0] == '\0')
+        usage_error("--%s needs a value", flag == FLAG_UNIT ? "unit" : "cgroup");
+    else if (flag != FLAG_TREE)
+        string_list_add(flag == FLAG_UNIT ? &self->units : &self->cgroups, value);
+}
+
 static void take_flag(arguments *self, int flag, const char *value)
 {
     switch (flag) {
@@ -254,7 +279,7 @@ static void take_flag(arguments *self, int flag, const char *value)
         self->show_output = true;
         break;
     case FLAG_OUTPUT:
-        self->profile.output = value;
+        self->output = self->profile.output = value;
         break;
     case FLAG_BASE:
         self->profile.base = value;
@@ -274,6 +299,15 @@ static void take_flag(arguments *self, int flag, const char *value)
         break;
     case FLAG_ENV:
         set_format(self, FORMAT_VARIABLE);
+        break;
+    case FLAG_FULL:
+        self->full = true;
+        break;
+    case FLAG_TREE:
+    case FLAG_CGROUP:
+    case FLAG_UNIT:
+    case FLAG_ALL:
+        take_target_flag(&self->target, flag, value);
         break;
     case FLAG_WAIT:
         self->wait_ms = parse_wait(value);
@@ -316,23 +350,23 @@ static char *all_subcommands(void)
                      subcommand_names[SUBCOMMAND_COUNT - 1]);
 }
 
-/* Takes the process id off the front of the operands, and checks how many follow it. */
-static void take_pid(arguments *self)
+/* Takes the process ids off the front of the operands, and checks what follows them. */
+static void take_pids(arguments *self)
 {
-    const char *name = subcommand_names[self->action];
+    target *which = &self->target;
     string_list *words = &self->operands;
-    if (words->count == 0 && self->action == TOP)
-        return;
-    if (words->count == 0)
-        usage_error("the process id is missing; 'nodalloc top' lists the processes");
-    if (!remote_parse_pid(words->items[0], &self->pid))
+    while (words->count != 0 && pid_list_parse(&which->pids, words->items[0]))
+        *words = (string_list){words->items + 1, words->count - 1};
+    if (words->count != 0 && (self->action != SET || target_is_empty(which)))
         usage_error("%s is not a process id", quoted(words->items[0]));
-    *words = (string_list){words->items + 1, words->count - 1};
+    if (target_is_empty(which) && self->action != TOP)
+        usage_error("the process id is missing; 'nodalloc top' lists the processes");
     if (self->action == SET && words->count == 0)
-        usage_error("what to set is missing, as in: nodalloc set %d purge_delay=0", self->pid);
-    if (self->action != SET && words->count != 0)
-        usage_error("%s takes one process id, and no argument such as %s", name,
-                    quoted(words->items[0]));
+        usage_error("what to set is missing, as in: nodalloc set %s purge_delay=0",
+                    target_words(which));
+    if (self->full && self->format != FORMAT_PROMETHEUS)
+        usage_error("--full needs --prometheus");
+    self->pid = target_is_one_process(which) ? which->pids.items[0] : 0;
 }
 
 static subcommand find_subcommand(const char *word)
@@ -366,7 +400,7 @@ arguments arguments_parse(int count, char **words)
         for (; *self.command != NULL; self.command++)
             string_list_add(&self.operands, *self.command);
         if (self.action != PROFILE)
-            take_pid(&self);
+            take_pids(&self);
     }
     bool takes_command = self.action == RUN || self.action == COMPARE;
     if (takes_command && self.command[0] == NULL)

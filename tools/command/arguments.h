@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <sys/types.h>
 
+#include "tools/command/process/target.h"
 #include "tools/command/profile/profile_command.h"
 #include "tools/command/words.h"
 
@@ -51,9 +52,12 @@ typedef struct {
     bool lower_is_better;
     char **command; /* ends with NULL */
 
-    pid_t pid;            /* 0 if none was given */
+    target target;
+    pid_t pid;            /* if the target is one process; else 0 */
     string_list operands; /* the other words of a subcommand about a process */
     uint64_t wait_ms;
+    const char *output; /* NULL for standard output */
+    bool full;
     profile_flags profile;
 } arguments;
 

@@ -12,7 +12,7 @@ __attribute__((noreturn)) void run_command(const arguments *given);
 
 int compare_command(const arguments *given);
 
-/* These look into, or send a request to, the process given->pid. */
+/* These look into, or send a request to, the processes of given->target. */
 int stats_command(const arguments *given);
 int top_command(const arguments *given);
 int set_command(const arguments *given);

@@ -9,6 +9,10 @@ _nodalloc_offer() {
     mapfile -t COMPREPLY < <(compgen "$@")
 }
 
+_nodalloc_processes() {
+    "$1" top 2>/dev/null | awk 'NR > 3 && $1 ~ /^[0-9]+$/ { print $1 }'
+}
+
 # Completes the user's own command, which starts at word $1.
 _nodalloc_command() {
     if declare -F _command_offset >/dev/null; then
@@ -30,7 +34,10 @@ _nodalloc_value() {
         values=$(sed '1,/^--show-output/d; s/^--\([a-z-]*\).*/\1=/; y/-/_/' <<<"$1")
         _nodalloc_offer -W "$values" -- "$3"
         ;;
-    --baseline | --env | --json | --csv | --prometheus | --allocated | --show-output | --lower-is-better) return 1 ;;
+    --all | --full | --baseline | --env | --json | --csv | --prometheus | --allocated | --show-output | --lower-is-better) return 1 ;;
+    --tree) _nodalloc_offer -W "$(_nodalloc_processes "${COMP_WORDS[0]}")" -- "$3" ;;
+    --unit) _nodalloc_offer -W "$(systemctl list-units --type=service --plain --no-legend 2>/dev/null |
+        cut -d ' ' -f 1)" -- "$3" ;;
     --load | --ready | --metric | --idle | --timeout | --wait) ;;
     --*)
         values=$(sed -n "s/^$2  *//p" <<<"$1" | tr -s '[]| ' '\n' | grep -x '[a-z0-9-]*')
@@ -38,15 +45,15 @@ _nodalloc_value() {
         ;;
     *) return 1 ;;
     esac
-    [[ ! $2 =~ ^--(with|.*-file|output|base|svg)$ ]] || compopt -o default 2>/dev/null
+    [[ ! $2 =~ ^--(with|.*-file|cgroup|output|base|svg)$ ]] || compopt -o default 2>/dev/null
     return 0
 }
 
 # Completes word $2, which follows word $3, as a process of command $1's list or as what to set.
 _nodalloc_about_process() {
     local changes
-    if [[ ! " ${COMP_WORDS[*]:2:COMP_CWORD-2} " =~ \ [0-9]+\  ]]; then
-        _nodalloc_offer -W "$("$1" top 2>/dev/null | awk 'NR > 3 { print $1 }')" -- "$2"
+    if [[ ! " ${COMP_WORDS[*]:2:COMP_CWORD-2} " =~ \ ([0-9]+|--unit|--cgroup)\  ]]; then
+        _nodalloc_offer -W "$(_nodalloc_processes "$1")" -- "$2"
     elif [[ ${COMP_WORDS[1]} == set ]]; then
         changes=$("$1" set --help 2>/dev/null | sed -n 's/^  \([a-z_]*=\)/\1/p')
         if [[ ${COMP_WORDS[COMP_CWORD]} == = || ${COMP_WORDS[COMP_CWORD - 1]} == = ]]; then

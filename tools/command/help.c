@@ -6,6 +6,14 @@
     "  --wait DURATION      how long to wait for an idle process (default 2s); the\n" \
     "                       request stays with it afterwards\n"
 
+#define TARGET_FLAGS                                                                  \
+    "TARGET is one or more process ids, or any of these:\n"                           \
+    "  --tree PID           this process and all its descendants\n"                   \
+    "  --cgroup PATH        the processes of this control group and those below it\n" \
+    "  --unit NAME          the processes of this systemd unit\n"
+
+#define ALL_FLAG "  --all                every process that you may read\n"
+
 static const struct {
     const char *usage, *description, *examples;
 } pages[SUBCOMMAND_COUNT] = {
@@ -67,37 +75,43 @@ static const struct {
         },
     [STATS] =
         {
-            "stats PID [--json | --prometheus]",
-            "Prints the report of a running process. The process needs no option, and is not\n"
-            "stopped. You need the right to trace it.\n"
+            "stats TARGET [--json | --prometheus [--full]] [--output FILE]",
+            "Prints the report of a running process, or a table of several. They need no\n"
+            "option, and are not stopped. You need the right to trace them.\n"
             "\n"
             "  --json               write it as JSON, with the keys of NODALLOC_STATS=json\n"
-            "  --prometheus         write it in Prometheus's text format\n",
-            "  nodalloc stats 4242 --json\n",
+            "  --prometheus         write it in Prometheus's text format\n"
+            "  --full               of several processes too, add arenas and size classes\n"
+            "  --output FILE        replace this file whole, instead of printing\n"
+            "\n" TARGET_FLAGS ALL_FLAG,
+            "  nodalloc stats 4242 --json\n"
+            "  nodalloc stats --unit nginx --prometheus --output nginx.prom\n",
         },
     [TOP] =
         {
-            "top [PID]",
-            "Shows where a running process's memory is, and updates each second. Without a\n"
-            "PID it lists the processes that run under nodalloc. Into a pipe or a file, it\n"
-            "prints the view once.\n",
-            "  nodalloc top 4242\n",
+            "top [TARGET]",
+            "Shows where a running process's memory is, or lists several processes, and\n"
+            "updates each second. With no target it lists all that run under nodalloc. Into\n"
+            "a pipe or a file, it prints the view once.\n"
+            "\n" TARGET_FLAGS ALL_FLAG,
+            "  nodalloc top 4242\n"
+            "  nodalloc top --tree 4242\n",
         },
     [SET] =
         {
-            "set PID OPTION=VALUE... [--wait DURATION]",
-            "Changes options of a running process, at its next allocation. An empty value\n"
+            "set TARGET OPTION=VALUE... [--wait DURATION]",
+            "Changes options of running processes, at their next allocation. An empty value\n"
             "means the default.\n"
-            "\n" WAIT_FLAG,
+            "\n" WAIT_FLAG "\n" TARGET_FLAGS,
             "  nodalloc set 4242 purge_delay=0 cache_max=1M\n",
         },
     [PURGE] =
         {
-            "purge PID [--wait DURATION]",
-            "Has a running process give its free memory back to the kernel, at its next\n"
+            "purge TARGET [--wait DURATION]",
+            "Has running processes give their free memory back to the kernel, at their next\n"
             "allocation.\n"
-            "\n" WAIT_FLAG,
-            "  nodalloc purge 4242\n",
+            "\n" WAIT_FLAG "\n" TARGET_FLAGS,
+            "  nodalloc purge --unit nginx\n",
         },
     [PROFILE] =
         {
@@ -163,10 +177,10 @@ void help_print_overview(void)
          "  compare   measure a program under several allocators and settings\n"
          "  topology  show the machine's nodes, and the arenas that they get\n"
          "  options   list each option with its meaning, default and present value\n"
-         "  stats     print the report of a running process\n"
+         "  stats     print the report of a running process, or of a whole service\n"
          "  top       watch a running process's memory, or list all under nodalloc\n"
-         "  set       change options of a running process\n"
-         "  purge     have a running process give its free memory back\n"
+         "  set       change options of running processes\n"
+         "  purge     have running processes give their free memory back\n"
          "  profile   show who holds a process's memory, by function and line");
     print_options();
     puts("\nExamples:");

@@ -22,6 +22,12 @@ void *allocate(size_t count, size_t size)
     return checked(calloc(count, size));
 }
 
+void *with_room(void *items, size_t count, size_t item_size)
+{
+    bool is_full = (count & (count - 1)) == 0;
+    return is_full ? checked(reallocarray(items, count != 0 ? 2 * count : 1, item_size)) : items;
+}
+
 char *formatted(const char *format, ...)
 {
     char *string = NULL;

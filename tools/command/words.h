@@ -17,6 +17,13 @@ char *string_list_join(const string_list *self, const char *separator);
 /* As calloc. */
 void *allocate(size_t count, size_t size);
 
+/* Makes room for one more item in an array that only this has grown. */
+void *with_room(void *items, size_t count, size_t item_size);
+
+#define APPEND(items, count, ...)                                     \
+    ((items) = with_room(items, count, sizeof(__typeof__(*(items)))), \
+     (items)[(count)++] = (__VA_ARGS__))
+
 __attribute__((format(printf, 1, 2))) char *formatted(const char *format, ...);
 
 /* A user's text for a message: in double quotes, escaped, and cut if long. */

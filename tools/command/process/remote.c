@@ -11,12 +11,15 @@
 #include <string.h>
 #include <sys/uio.h>
 
+#include "src/beacon/version.h"
+#include "tools/command/process/loading.h"
+#include "tools/command/process/permission.h"
+#include "tools/command/process/proc_file.h"
 #include "tools/command/words.h"
 
 enum {
-    PATH_BYTES = 64,       /* /proc, two ids and a file's name */
-    MOST_SEGMENTS = 64,    /* linkers make about a dozen */
-    MOST_NOTE_BYTES = 4096 /* likewise, a few hundred */
+    MOST_NOTE_BYTES = 4096,       /* linkers make a few hundred */
+    KERNEL_THREAD_FLAG = 1 << 21, /* PF_KTHREAD */
 };
 
 bool remote_parse_pid(const char *word, pid_t *pid)
@@ -37,39 +40,33 @@ bool remote_read(const remote *self, const void *address, void *copy, size_t siz
     return process_vm_readv(self->thread, &here, 1, &there, 1, 0) == (ssize_t)size;
 }
 
-static FILE *open_file(pid_t pid, const char *name)
-{
-    char path[PATH_BYTES];
-    snprintf(path, sizeof path, "/proc/%d/%s", pid, name);
-    return fopen(path, "re");
-}
-
 /* Sets the process's id and name. */
 static bool identify(remote *self, bool *is_kernel_thread)
 {
-    FILE *file = open_file(self->pid, "status");
+    FILE *file = proc_open(self->pid, "status");
     if (file == NULL)
         return false;
     char *line = NULL;
-    bool is_dead = false;
     bool has_memory = false;
     for (size_t size = 0; getline(&line, &size, file) > 0;) {
-        if (strncmp(line, "Tgid:", strlen("Tgid:")) == 0)
-            self->pid = (pid_t)strtol(line + strlen("Tgid:"), NULL, 10);
-        is_dead |= strncmp(line, "State:\tZ", strlen("State:\tZ")) == 0;
+        long group = strncmp(line, "Tgid:", strlen("Tgid:")) == 0
+                         ? strtol(line + strlen("Tgid:"), NULL, 10)
+                         : 0;
+        if (group > 0) /* it is 0 in the last moment of an exit */
+            self->pid = (pid_t)group;
         has_memory |= strncmp(line, "VmSize:", strlen("VmSize:")) == 0;
     }
     free(line);
     fclose(file);
-    *is_kernel_thread = !has_memory && !is_dead;
+    int64_t flags = 0;
+    *is_kernel_thread = !has_memory && proc_stat_field(self->pid, STAT_FLAGS, &flags) &&
+                        (flags & KERNEL_THREAD_FLAG) != 0;
 
-    file = open_file(self->pid, "comm");
-    if (file == NULL)
-        return false;
-    size_t length = fread(self->name, 1, sizeof self->name, file);
-    self->name[length > 0 ? length - 1 : 0] = '\0'; /* in place of the newline */
-    fclose(file);
-    return true;
+    char name[REMOTE_NAME_BYTES + 1];
+    ssize_t length = proc_read(self->pid, "comm", name, sizeof name);
+    if (length > 0)
+        memcpy(self->name, name, (size_t)length - 1); /* without the newline */
+    return length > 0;
 }
 
 /* The kernel looks for the thread's memory, and then for permission, before it tries the address.
@@ -88,7 +85,7 @@ static remote_status find_live_thread(remote *self)
     remote_status status = try_thread(self, self->pid);
     if (status != REMOTE_EXITED)
         return status;
-    char path[PATH_BYTES];
+    char path[PROC_PATH_BYTES];
     snprintf(path, sizeof path, "/proc/%d/task", self->pid);
     DIR *threads = opendir(path);
     if (threads == NULL)
@@ -135,10 +132,10 @@ static uintptr_t search_notes(const remote *self, uintptr_t start, size_t size)
 static uintptr_t search_image(const remote *self, uintptr_t base)
 {
     Elf64_Ehdr header;
-    Elf64_Phdr segments[MOST_SEGMENTS];
+    Elf64_Phdr segments[REMOTE_MOST_SEGMENTS];
     if (!remote_read(self, (const void *)base, &header, sizeof header) ||
         memcmp(header.e_ident, ELFMAG, SELFMAG) != 0 || header.e_ident[EI_CLASS] != ELFCLASS64 ||
-        header.e_phnum > MOST_SEGMENTS ||
+        header.e_phnum > REMOTE_MOST_SEGMENTS ||
         !remote_read(self, (const void *)(base + header.e_phoff), segments,
                      header.e_phnum * sizeof *segments))
         return 0;
@@ -155,19 +152,31 @@ static uintptr_t search_image(const remote *self, uintptr_t base)
     return found;
 }
 
+static remote_status status_of_version(const char *version)
+{
+    if (strcmp(version, BEACON_VERSION) == 0)
+        return REMOTE_OK;
+    if (strcmp(version, BEACON_UNHASHED_VERSION) == 0)
+        return REMOTE_TOO_OLD;
+    bool is_same_release = strncmp(version, BEACON_VERSION, sizeof NODALLOC_VERSION) == 0;
+    return is_same_release ? REMOTE_OTHER_BUILD : REMOTE_OTHER_VERSION;
+}
+
 static remote_status read_beacon(const remote *self, uintptr_t address, beacon *copy,
                                  uint64_t *committed)
 {
-    if (!remote_read(self, (const void *)address, copy, offsetof(beacon, extended)) ||
+    if (!remote_read(self, (const void *)address, copy, offsetof(beacon, heap)) ||
         copy->magic != BEACON_MAGIC)
         return REMOTE_DAMAGED;
+    bool has_count = remote_read(self, copy->committed, committed, sizeof *committed);
     copy->version[sizeof copy->version - 1] = '\0';
-    if (strcmp(copy->version, NODALLOC_VERSION) != 0)
-        return REMOTE_OTHER_VERSION;
-    bool whole = remote_read(self, (const void *)address, copy, sizeof *copy) &&
-                 remote_read(self, copy->committed, committed, sizeof *committed);
-    memcpy(copy->version, NODALLOC_VERSION, sizeof NODALLOC_VERSION);
-    return whole ? REMOTE_OK : REMOTE_DAMAGED;
+    remote_status status = status_of_version(copy->version);
+    if (status != REMOTE_OK)
+        return status;
+    if (!remote_read(self, (const char *)address + offsetof(beacon, extended), &copy->extended,
+                     sizeof *copy - offsetof(beacon, extended)))
+        return REMOTE_DAMAGED;
+    return copy->heap == NULL ? REMOTE_STARTING : has_count ? REMOTE_OK : REMOTE_DAMAGED;
 }
 
 typedef struct {
@@ -175,16 +184,25 @@ typedef struct {
     uint64_t committed;
 } best_copy;
 
+/* The first release had no beacon, and only the name of its file tells. */
+static bool is_library_path(const char *path)
+{
+    return strstr(path, "/libnodalloc.so") != NULL ||
+           strstr(path, "/libnodalloc-baseline.so") != NULL;
+}
+
 /* A process may have several copies, as when a program that links one is given another. */
-static void consider_image(remote *self, uintptr_t base, best_copy *best)
+static void consider_image(remote *self, uintptr_t base, const char *path, best_copy *best)
 {
     uintptr_t address = search_image(self, base);
+    if (address == 0 && best->status == REMOTE_NOT_NODALLOC && is_library_path(path))
+        best->status = REMOTE_TOO_OLD;
     if (address == 0)
         return;
     beacon copy = {0};
     uint64_t committed = 0;
     remote_status status = read_beacon(self, address, &copy, &committed);
-    if (best->status == REMOTE_OK && (status != REMOTE_OK || committed <= best->committed))
+    if (committed < best->committed || (committed == best->committed && best->status == REMOTE_OK))
         return;
     *best = (best_copy){status, committed};
     self->beacon_at = (const beacon *)address;
@@ -195,6 +213,7 @@ typedef struct {
     uintptr_t start;
     uint64_t offset, inode;
     bool executable;
+    const char *path; /* in the line */
 } mapping;
 
 /* A line is "START-END rwxp OFFSET DEVICE INODE PATH". */
@@ -210,14 +229,15 @@ static bool parse_mapping(char *line, mapping *parsed)
     *parsed = (mapping){.start = strtoull(fields[RANGE], NULL, 16),
                         .offset = strtoull(fields[OFFSET], NULL, 16),
                         .inode = strtoull(fields[INODE], NULL, 10),
-                        .executable = strchr(fields[ACCESS], 'x') != NULL};
+                        .executable = strchr(fields[ACCESS], 'x') != NULL,
+                        .path = line != NULL ? line : ""};
     return true;
 }
 
 /* It looks only at files that are mapped as code, so it reads no page of a data file or device. */
 static remote_status find_beacon(remote *self)
 {
-    FILE *maps = open_file(self->thread, "maps");
+    FILE *maps = proc_open(self->thread, "maps");
     if (maps == NULL)
         return errno == EACCES || errno == EPERM ? REMOTE_FORBIDDEN : REMOTE_EXITED;
     best_copy best = {REMOTE_NOT_NODALLOC, 0};
@@ -231,7 +251,7 @@ static remote_status find_beacon(remote *self)
         if (each.offset == 0 && each.inode != image.inode)
             image = each;
         if (each.executable && each.inode == image.inode) {
-            consider_image(self, image.start, &best);
+            consider_image(self, image.start, each.path, &best);
             image.inode = 0;
         }
     }
@@ -251,8 +271,18 @@ remote_status remote_open(remote *self, pid_t pid)
     remote_status status = find_live_thread(self);
     if (status != REMOTE_OK)
         return status;
+    bool was_loading = remote_is_loading(self);
     status = find_beacon(self);
-    return status == REMOTE_OK || find_live_thread(self) != REMOTE_EXITED ? status : REMOTE_EXITED;
+    if (status == REMOTE_OK)
+        return status;
+    if (find_live_thread(self) == REMOTE_EXITED)
+        return REMOTE_EXITED;
+    /* What was not found, or not whole, may be there in a moment. */
+    bool is_in_doubt = status == REMOTE_DAMAGED || status == REMOTE_NOT_NODALLOC ||
+                       (status == REMOTE_TOO_OLD && self->beacon_at == NULL);
+    if (is_in_doubt && (was_loading || remote_is_loading(self)))
+        return status == REMOTE_NOT_NODALLOC ? REMOTE_LOADING : REMOTE_STARTING;
+    return status;
 }
 
 remote_status remote_diagnose(const remote *self)
@@ -275,16 +305,21 @@ char *remote_explain(const remote *self, remote_status status)
     case REMOTE_EXITED:
         return formatted("%s has exited", who);
     case REMOTE_FORBIDDEN:
-        return formatted("no permission to read %s: it takes the right to trace it, so try sudo",
-                         who);
+        return formatted("no permission to read %s: %s", who, permission_advice());
+    case REMOTE_LOADING:
+        return formatted("%s has not finished starting: it is still loading its libraries", who);
     case REMOTE_NOT_NODALLOC:
         return formatted("%s does not run under nodalloc, or under one too old to be read", who);
+    case REMOTE_TOO_OLD:
+        return formatted("%s runs under a build of nodalloc that is too old for this command: "
+                         "restart it, or use the command that came with it",
+                         who);
     case REMOTE_OTHER_VERSION:
         return formatted("%s runs under nodalloc %s, and this command reads only " NODALLOC_VERSION,
                          who, quoted(self->beacon.version));
     case REMOTE_OTHER_BUILD:
         return formatted("%s runs under another build of nodalloc " NODALLOC_VERSION
-                         ": use the command that came with it",
+                         ": restart it, or use the command that came with it",
                          who);
     case REMOTE_STARTING:
         return formatted("nodalloc has not finished starting in %s", who);
@@ -292,6 +327,24 @@ char *remote_explain(const remote *self, remote_status status)
         return formatted("the heap of %s cannot be read: nodalloc's records in it are damaged",
                          who);
     }
+}
+
+const char *remote_phrase(remote_status status)
+{
+    static const char *const phrases[REMOTE_STATUS_COUNT] = {
+        [REMOTE_OK] = "read",
+        [REMOTE_NO_PROCESS] = "has exited",
+        [REMOTE_EXITED] = "has exited",
+        [REMOTE_FORBIDDEN] = "no permission",
+        [REMOTE_LOADING] = "starting",
+        [REMOTE_NOT_NODALLOC] = "not under nodalloc",
+        [REMOTE_TOO_OLD] = "its nodalloc is too old",
+        [REMOTE_OTHER_VERSION] = "another version of nodalloc",
+        [REMOTE_DAMAGED] = "its heap is damaged",
+        [REMOTE_OTHER_BUILD] = "another build of nodalloc",
+        [REMOTE_STARTING] = "starting",
+    };
+    return phrases[status];
 }
 
 void remote_fail(const remote *self, remote_status status)

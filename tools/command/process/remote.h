@@ -15,14 +15,36 @@ typedef enum {
     REMOTE_NO_PROCESS,
     REMOTE_EXITED,
     REMOTE_FORBIDDEN,
+    REMOTE_LOADING,      /* its libraries, of which nodalloc is not one so far */
     REMOTE_NOT_NODALLOC, /* with any later one, nodalloc is there */
+    REMOTE_TOO_OLD,
     REMOTE_OTHER_VERSION,
     REMOTE_DAMAGED,
-    REMOTE_OTHER_BUILD, /* of the same version, with other records */
+    REMOTE_OTHER_BUILD, /* of the same version, from other sources or with other records */
     REMOTE_STARTING,
+    REMOTE_STATUS_COUNT
 } remote_status;
 
-enum { REMOTE_NAME_BYTES = 16 }; /* the kernel's limit */
+static inline bool remote_has_nodalloc(remote_status status)
+{
+    return status == REMOTE_OK || status > REMOTE_NOT_NODALLOC;
+}
+
+static inline bool remote_has_ended(remote_status status)
+{
+    return status == REMOTE_NO_PROCESS || status == REMOTE_EXITED;
+}
+
+/* Whether a look a moment later may succeed. A process that calls exec seems damaged meanwhile. */
+static inline bool remote_may_settle(remote_status status)
+{
+    return status == REMOTE_LOADING || status == REMOTE_STARTING || status == REMOTE_DAMAGED;
+}
+
+enum {
+    REMOTE_NAME_BYTES = 16,    /* the kernel's limit */
+    REMOTE_MOST_SEGMENTS = 64, /* of a program or library; linkers make about a dozen */
+};
 
 /* Its pointers are addresses in the other process. */
 typedef struct {
@@ -49,5 +71,8 @@ remote_status remote_diagnose(const remote *self);
 /* One line for the user, without its end, for any status but REMOTE_OK. */
 char *remote_explain(const remote *self, remote_status status);
 
-/* Prints that line, and exits with failure. */
+/* The same in a few words, for a table. */
+const char *remote_phrase(remote_status status);
+
+/* Prints the line, and exits with failure. */
 __attribute__((noreturn)) void remote_fail(const remote *self, remote_status status);

@@ -5,20 +5,18 @@
 #include <string.h>
 
 #include "arenas/base/numbers.h"
-#include "tools/command/words.h"
+#include "tools/command/process/proc_file.h"
 
 static void take_kib(const char *line, const char *key, uint64_t *bytes)
 {
     if (strncmp(line, key, strlen(key)) == 0)
-        *bytes = strtoull(line + strlen(key), NULL, 10) * KIB;
+        *bytes += strtoull(line + strlen(key), NULL, 10) * KIB;
 }
 
 residence residence_of(const remote *process)
 {
     residence self = {0};
-    char *path = formatted("/proc/%d/status", process->thread);
-    FILE *file = fopen(path, "re");
-    free(path);
+    FILE *file = proc_open(process->thread, "status");
     if (file == NULL)
         return self;
     char *line = NULL;
@@ -31,4 +29,21 @@ residence residence_of(const remote *process)
     free(line);
     fclose(file);
     return self;
+}
+
+void residence_shares(const remote *process, uint64_t *resident, uint64_t *pss)
+{
+    *resident = *pss = 0;
+    FILE *file = proc_open(process->thread, "smaps_rollup");
+    if (file == NULL) /* before Linux 4.14, and under gVisor */
+        file = proc_open(process->thread, "smaps");
+    if (file == NULL)
+        return;
+    char *line = NULL;
+    for (size_t size = 0; getline(&line, &size, file) > 0;) {
+        take_kib(line, "Rss:", resident);
+        take_kib(line, "Pss:", pss);
+    }
+    free(line);
+    fclose(file);
 }

@@ -10,3 +10,6 @@ typedef struct {
 
 /* All zero if it cannot be read. */
 residence residence_of(const remote *process);
+
+/* Its resident and proportional set sizes, or zeros. The kernel walks its page tables for this. */
+void residence_shares(const remote *process, uint64_t *resident, uint64_t *pss);

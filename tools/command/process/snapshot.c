@@ -151,8 +151,9 @@ static remote_status gather(const remote *process)
 {
     subject = *process;
     copies_begin(&subject);
+    /* After an exec, another build may lie at the same address. */
     if (!remote_read(process, process->beacon_at, &subject.beacon, sizeof subject.beacon) ||
-        subject.beacon.magic != BEACON_MAGIC)
+        memcmp(&subject.beacon, &process->beacon, offsetof(beacon, extended)) != 0)
         return REMOTE_DAMAGED;
     if (subject.beacon.heap == NULL)
         return REMOTE_STARTING;
@@ -170,7 +171,7 @@ static remote_status gather(const remote *process)
     return copies_require(true) ? REMOTE_OK : REMOTE_DAMAGED;
 }
 
-remote_status snapshot_open(remote *process, pid_t pid)
+static remote_status open_watched(remote *process, pid_t pid)
 {
     watchdog_begin(pid);
     remote_status status = remote_open(process, pid);
@@ -178,7 +179,32 @@ remote_status snapshot_open(remote *process, pid_t pid)
     return status;
 }
 
-static remote_status try_reading(const remote *process, void (*reader)(void *), void *context)
+bool snapshot_pause(unsigned attempts)
+{
+    if (attempts < ATTEMPTS)
+        usleep(PAUSE_MICROSECONDS);
+    return attempts < ATTEMPTS;
+}
+
+remote_status snapshot_reopen(remote *process)
+{
+    remote again;
+    remote_status status = open_watched(&again, process->pid);
+    if (remote_has_ended(status))
+        return REMOTE_EXITED;
+    *process = again;
+    return status;
+}
+
+remote_status snapshot_open(remote *process, pid_t pid)
+{
+    remote_status status = open_watched(process, pid);
+    for (unsigned attempts = 1; remote_may_settle(status) && snapshot_pause(attempts); attempts++)
+        status = snapshot_reopen(process);
+    return status;
+}
+
+remote_status snapshot_try(const remote *process, void (*reader)(void *), void *context)
 {
     watchdog_begin(process->pid);
     remote_status status = gather(process);
@@ -186,22 +212,19 @@ static remote_status try_reading(const remote *process, void (*reader)(void *), 
         reader(context);
         status = copies_require(true) ? REMOTE_OK : REMOTE_DAMAGED;
     }
+    if (status == REMOTE_DAMAGED)
+        status = remote_diagnose(process);
     watchdog_end();
     return status;
 }
 
 remote_status snapshot_read(remote *process, void (*reader)(void *), void *context)
 {
-    remote_status status = try_reading(process, reader, context);
-    for (int attempt = 1; attempt < ATTEMPTS && status != REMOTE_OK; attempt++) {
-        usleep(PAUSE_MICROSECONDS);
-        remote again;
-        status = snapshot_open(&again, process->pid);
-        if (status == REMOTE_NO_PROCESS || status == REMOTE_EXITED)
-            return REMOTE_EXITED;
-        *process = again;
+    remote_status status = snapshot_try(process, reader, context);
+    for (unsigned attempts = 1; remote_may_settle(status) && snapshot_pause(attempts); attempts++) {
+        status = snapshot_reopen(process);
         if (status == REMOTE_OK)
-            status = try_reading(process, reader, context);
+            status = snapshot_try(process, reader, context);
     }
     return status;
 }

@@ -24,17 +24,6 @@ const char *interned(const char *bytes, size_t count)
     return *found;
 }
 
-void *with_room(void *items, size_t count, size_t item_size)
-{
-    if ((count & (count - 1)) != 0)
-        return items;
-    void *grown = allocate(count != 0 ? 2 * count : 1, item_size);
-    if (count != 0)
-        memcpy(grown, items, count * item_size);
-    free(items);
-    return grown;
-}
-
 code_location named_location(uint64_t address, size_t mapping, const char *function)
 {
     code_location self = {.address = address, .mapping = mapping};

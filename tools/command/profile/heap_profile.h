@@ -43,13 +43,6 @@ typedef struct {
 /* The one copy of these bytes, with a terminator. */
 const char *interned(const char *bytes, size_t count);
 
-/* Makes room for one more item in an array that only this has grown. */
-void *with_room(void *items, size_t count, size_t item_size);
-
-#define APPEND(items, count, ...)                                     \
-    ((items) = with_room(items, count, sizeof(__typeof__(*(items)))), \
-     (items)[(count)++] = (__VA_ARGS__))
-
 /* A location that has only a function's name. */
 code_location named_location(uint64_t address, size_t mapping, const char *function);
 

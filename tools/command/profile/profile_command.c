@@ -1,8 +1,6 @@
 #include "tools/command/profile/profile_command.h"
 
 #include <err.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,49 +11,7 @@
 #include "tools/command/process/remote.h"
 #include "tools/command/profile/flame_graph.h"
 #include "tools/command/profile/holders.h"
-
-/* A plain file is written under another name first, so that a failure leaves the old one whole. */
-typedef struct {
-    const char *path, *draft;
-    int fd;
-} result_file;
-
-static bool is_standard_output(const char *path)
-{
-    return path != NULL && (strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0);
-}
-
-static result_file begin_result(const char *path)
-{
-    if (is_standard_output(path))
-        return (result_file){.path = path, .fd = dup(STDOUT_FILENO)};
-    const int flags = O_WRONLY | O_CREAT | O_CLOEXEC;
-    result_file self = {.path = path, .fd = -1};
-    struct stat old;
-    bool exists = lstat(path, &old) == 0;
-    if (!exists || (S_ISREG(old.st_mode) && access(path, W_OK) == 0)) {
-        self.draft = formatted("%s.part%d", path, getpid());
-        self.fd =
-            open(self.draft, flags | O_EXCL, exists ? old.st_mode & ACCESSPERMS : DEFFILEMODE);
-    }
-    if (self.fd < 0)
-        self = (result_file){.path = path, .fd = open(path, flags | O_TRUNC, DEFFILEMODE)};
-    if (self.fd < 0)
-        err(EXIT_FAILURE, "cannot write %s", quoted(path));
-    return self;
-}
-
-static void end_result(const result_file *self, int error)
-{
-    if (close(self->fd) != 0 && error == 0)
-        error = errno;
-    if (self->draft != NULL && error == 0 && rename(self->draft, self->path) != 0)
-        error = errno;
-    if (self->draft != NULL && error != 0)
-        unlink(self->draft);
-    if (error != 0)
-        errx(EXIT_FAILURE, "cannot write %s: %s", quoted(self->path), strerror(error));
-}
+#include "tools/command/result_file.h"
 
 static heap_profile load(const char *source, bool may_be_process)
 {
@@ -94,9 +50,9 @@ static void check_usage(const string_list *operands, const profile_flags *flags)
                     quoted(operands->items[1]));
     if (flags->output != NULL && flags->svg != NULL &&
         (strcmp(flags->output, flags->svg) == 0 ||
-         (is_standard_output(flags->output) && is_standard_output(flags->svg))))
+         (result_is_standard_output(flags->output) && result_is_standard_output(flags->svg))))
         usage_error("--output and --svg need a file each");
-    if (flags->svg != NULL && !is_standard_output(flags->svg))
+    if (flags->svg != NULL && !result_is_standard_output(flags->svg))
         check_svg_spares_profiles(operands->items[0], flags);
 }
 
@@ -114,17 +70,17 @@ int profile_command(const string_list *operands, const profile_flags *flags)
     }
 
     if (flags->output != NULL) {
-        result_file file = begin_result(flags->output);
-        end_result(&file, heap_profile_write(&profile, file.fd));
+        result_file file = result_begin(flags->output);
+        result_end(&file, heap_profile_write(&profile, file.fd));
     }
     if (flags->svg != NULL) {
         const char *what = flags->allocated   ? "Memory allocated"
                            : stacks.is_growth ? "Growth of the memory in use"
                                               : "Memory in use";
-        result_file file = begin_result(flags->svg);
-        end_result(&file, flame_graph_write(&stacks, formatted("%s: %s", what, subject), file.fd));
+        result_file file = result_begin(flags->svg);
+        result_end(&file, flame_graph_write(&stacks, formatted("%s: %s", what, subject), file.fd));
     }
-    if (is_standard_output(flags->output) || is_standard_output(flags->svg))
+    if (result_is_standard_output(flags->output) || result_is_standard_output(flags->svg))
         return EXIT_SUCCESS;
     printf("Heap profile of %s\n", subject);
     if (profile.interval != 0)

@@ -1,26 +1,22 @@
-/* What `nodalloc top` shows of all the processes that run under nodalloc, largest first. */
+/* The table of a service's processes, largest first, for `nodalloc top` and `nodalloc stats`. */
 #pragma once
 
-#include "src/report/stats.h"
-#include "tools/command/process/remote.h"
+#include <stdio.h>
+
+#include "tools/command/process/service.h"
 #include "tools/command/view/sheet.h"
 
-enum { LIST_HEAD_LINES = 3 }; /* before the line of the first process */
+enum {
+    LIST_HEAD_LINES = 3, /* before the line of the first process */
+    WIDEST_TITLE = 64,
+};
 
-typedef struct {
-    remote process;
-    remote_status status;
-    uint64_t resident;
-    stats_totals totals;
-} list_entry;
+/* How wide a column of their titles should be, up to `most`. */
+int process_list_title_columns(const service *self, size_t most);
 
-/* It starts as zeros. */
-typedef struct {
-    list_entry *entries;
-    size_t count;
-    size_t forbidden;     /* processes that could not be looked into */
-    uint64_t searched_at; /* for new ones */
-} process_list;
+/* Sorts the members, which have been measured, and adds the lines. Titles give way so that the
+ * figures that matter most fit in `columns`. */
+void process_list_add(service *self, size_t columns, sheet *out);
 
-/* Reads them all, and adds the lines. */
-void process_list_update(process_list *self, sheet *out);
+/* Prints the table, and below it why any process could not be read. */
+void process_list_print(service *self, FILE *out);

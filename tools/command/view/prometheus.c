@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "src/report/report_format.h"
+#include "src/text/json.h"
 #include "tools/command/words.h"
 
 /* A uint64_t in one of the structs of stats.h. As Prometheus would have it, a name that ends in
@@ -48,6 +49,7 @@ static const metric total_metrics[] = {
     {NULL, 0, NULL},
 };
 
+/* A service has only the first, unless more are asked for. */
 static const metric node_metrics[] = {
     {"node_committed_bytes", NODE(committed), "Committed for this node's arenas"},
     {"node_allocated_bytes", NODE(allocated), "The part of it that the program holds"},
@@ -79,59 +81,70 @@ static const metric class_metrics[] = {
     {NULL, 0, NULL},
 };
 
+static const metric build_info = {"build_info", 0, "The library that the process runs under"};
+static const metric readable = {"up", 0, "Whether the heap of the process could be read"};
+
+static const metric member_metrics[] = {
+    {"process_resident_bytes", offsetof(member, resident), "Resident, with shared pages in full"},
+    {"process_pss_bytes", offsetof(member, pss), "Proportional set size, which can be added up"},
+    {NULL, 0, NULL},
+};
+
+typedef struct {
+    const metric *metric;
+    const char *labels; /* what follows those of the process */
+    uint64_t value;
+} sample;
+
+struct prometheus_samples {
+    const char *labels; /* of the process */
+    sample *items;
+    size_t count;
+};
+
 /* Structs that each give one sample of every metric of a table. */
 typedef struct {
     const void *items;
     size_t size, count;
-    char *const *labels; /* for each, what follows the pid; NULL if nothing does */
+    char *const *labels; /* for each, what follows the process's; NULL if nothing does */
 } rows;
 
-static void put_header(text *out, const char *name, const char *help)
+static void add_sample(prometheus_samples *self, const metric *which, const char *labels,
+                       uint64_t value)
 {
-    const char *suffix = strrchr(name, '_');
-    bool counts = suffix != NULL && strcmp(suffix, "_total") == 0;
-    text_put(out, formatted("# HELP nodalloc_%s %s.\n# TYPE nodalloc_%s %s\n", name, help, name,
-                            counts ? "counter" : "gauge"));
+    APPEND(self->items, self->count, (sample){which, labels, value});
 }
 
-/* With the pid, the files of several processes can lie in one collector's folder. */
-static void put_sample(text *out, const char *name, const char *labels, uint64_t value)
+static void add_metric(prometheus_samples *self, const metric *which, rows from)
 {
-    text_put(out, "nodalloc_");
-    text_put(out, name);
-    text_put(out, "{pid=\"");
-    text_signed(out, subject_pid());
-    text_char(out, '"');
-    text_put(out, labels);
-    text_put(out, "} ");
-    text_unsigned(out, value);
-    text_char(out, '\n');
-}
-
-static void put_metrics(text *out, const metric *table, rows from)
-{
-    for (; table->name != NULL; table++) {
-        put_header(out, table->name, table->help);
-        for (size_t row = 0; row < from.count; row++) {
-            uint64_t value = 0;
-            memcpy(&value, (const char *)from.items + row * from.size + table->offset,
-                   sizeof value);
-            put_sample(out, table->name, from.labels != NULL ? from.labels[row] : "", value);
-        }
+    for (size_t row = 0; row < from.count; row++) {
+        uint64_t value = 0;
+        memcpy(&value, (const char *)from.items + row * from.size + which->offset, sizeof value);
+        add_sample(self, which, from.labels != NULL ? from.labels[row] : "", value);
     }
 }
 
-static void put_nodes(text *out, const stats_totals *totals)
+static void add_metrics(prometheus_samples *self, const metric *table, rows from)
 {
-    stats_node *nodes = allocate(stats_node_count(), sizeof *nodes);
+    for (; table->name != NULL; table++)
+        add_metric(self, table, from);
+}
+
+static void add_nodes(prometheus_samples *self, const stats_totals *totals, bool in_full)
+{
+    stats_node *nodes = allocate(stats_node_count() + 1, sizeof *nodes);
     string_list labels = {0};
     for (stats_node_reader reader = stats_begin_nodes(totals);
          stats_next_node(&reader, &nodes[labels.count]);)
         string_list_add(&labels, formatted(",node=\"%d\"", nodes[labels.count].node));
-    put_metrics(out, node_metrics, (rows){nodes, sizeof *nodes, labels.count, labels.items});
+    rows all = {nodes, sizeof *nodes, labels.count, labels.items};
+    if (in_full)
+        add_metrics(self, node_metrics, all);
+    else
+        add_metric(self, &node_metrics[0], all);
 }
 
-static void put_arenas(text *out)
+static void add_arenas(prometheus_samples *self)
 {
     stats_arena *arenas = allocate(stats_arena_count(), sizeof *arenas);
     string_list labels = {0};
@@ -139,10 +152,10 @@ static void put_arenas(text *out)
         stats_read_arena(index, &arenas[index]);
         string_list_add(&labels, formatted(",arena=\"%u\",node=\"%d\"", index, arenas[index].node));
     }
-    put_metrics(out, arena_metrics, (rows){arenas, sizeof *arenas, labels.count, labels.items});
+    add_metrics(self, arena_metrics, (rows){arenas, sizeof *arenas, labels.count, labels.items});
 }
 
-static void put_classes(text *out)
+static void add_classes(prometheus_samples *self)
 {
     stats_class_memory memory[STATS_MOST_CLASSES];
     stats_read_class_memory(memory);
@@ -154,18 +167,106 @@ static void put_classes(text *out)
         string_list_add(&labels,
                         formatted(",size=\"%ju\"", (uintmax_t)classes[index].traffic.size));
     }
-    put_metrics(out, class_metrics, (rows){classes, sizeof *classes, labels.count, labels.items});
+    add_metrics(self, class_metrics, (rows){classes, sizeof *classes, labels.count, labels.items});
 }
 
-void prometheus_write(text *out)
+prometheus_samples *prometheus_gather(bool in_full)
 {
-    put_header(out, "build_info", "The library that the process runs under");
-    put_sample(out, "build_info",
+    prometheus_samples *self = allocate(1, sizeof *self);
+    add_sample(self, &build_info,
                formatted(",version=\"" NODALLOC_VERSION "\",build=\"%s\"", report_build_name()), 1);
     stats_totals totals;
     stats_read_totals(&totals);
-    put_metrics(out, total_metrics, (rows){&totals, sizeof totals, 1, NULL});
-    put_nodes(out, &totals);
-    put_arenas(out);
-    put_classes(out);
+    add_metrics(self, total_metrics, (rows){&totals, sizeof totals, 1, NULL});
+    add_nodes(self, &totals, in_full);
+    if (in_full) {
+        add_arenas(self);
+        add_classes(self);
+    }
+    return self;
+}
+
+static void put_header(FILE *out, const metric *which)
+{
+    const char *suffix = strrchr(which->name, '_');
+    bool counts = suffix != NULL && strcmp(suffix, "_total") == 0;
+    fprintf(out, "# HELP nodalloc_%s %s.\n# TYPE nodalloc_%s %s\n", which->name, which->help,
+            which->name, counts ? "counter" : "gauge");
+}
+
+static void put_samples(FILE *out, const metric *which, const prometheus_samples *from)
+{
+    for (const sample *each = from->items; each < from->items + from->count; each++) {
+        if (each->metric == which)
+            fprintf(out, "nodalloc_%s{%s%s} %ju\n", which->name, from->labels, each->labels,
+                    (uintmax_t)each->value);
+    }
+}
+
+/* Each metric has one header, where it first appears, and all its samples follow that. */
+static void put_document(FILE *out, const prometheus_samples *processes, size_t count)
+{
+    const metric **written = NULL;
+    size_t written_count = 0;
+    for (const prometheus_samples *first = processes; first < processes + count; first++) {
+        for (const sample *each = first->items; each < first->items + first->count; each++) {
+            size_t place = 0;
+            while (place < written_count && written[place] != each->metric)
+                place++;
+            if (place < written_count)
+                continue;
+            APPEND(written, written_count, each->metric);
+            put_header(out, each->metric);
+            for (const prometheus_samples *from = first; from < processes + count; from++)
+                put_samples(out, each->metric, from);
+        }
+    }
+    free(written);
+}
+
+/* With the pid, the files of several processes can lie in one collector's folder. */
+void prometheus_write(FILE *out, pid_t pid, const prometheus_samples *samples)
+{
+    prometheus_samples labelled = *samples;
+    labelled.labels = formatted("pid=\"%d\"", pid);
+    put_document(out, &labelled, 1);
+}
+
+/* The format has escapes for only three characters, and refuses a document that is not UTF-8. */
+static char *label_value(const char *string)
+{
+    static const char replacement[] = "\xef\xbf\xbd";
+    size_t size = strlen(string) * strlen(replacement) + 1;
+    text out = text_to_buffer(allocate(size, 1), size);
+    while (*string != '\0') {
+        unsigned char byte = (unsigned char)*string;
+        size_t length = byte < 0x80 ? 1 : utf8_length((const unsigned char *)string);
+        if (byte == '"' || byte == '\\' || byte == '\n')
+            text_put(&out, byte == '"' ? "\\\"" : byte == '\\' ? "\\\\" : "\\n");
+        else if (length == 0 || byte < ' ' || byte == 0x7f)
+            text_put(&out, replacement);
+        else
+            text_bytes(&out, string, length);
+        string += length != 0 ? length : 1;
+    }
+    return out.buffer;
+}
+
+void prometheus_write_service(FILE *out, const service *from)
+{
+    prometheus_samples *processes = allocate(from->count + 1, sizeof *processes);
+    size_t count = 0;
+    for (const member *each = from->members; each < from->members + from->count; each++) {
+        if (remote_has_ended(each->status) || each->status == REMOTE_NOT_NODALLOC)
+            continue;
+        prometheus_samples *own = &processes[count++];
+        if (each->status == REMOTE_OK)
+            *own = *(const prometheus_samples *)each->result;
+        own->labels =
+            formatted("pid=\"%d\",name=\"%s\"", each->process.pid, label_value(each->title));
+        add_sample(own, &readable, "", each->status == REMOTE_OK);
+        if (each->resident != 0)
+            add_metrics(own, member_metrics, (rows){each, sizeof *each, 1, NULL});
+    }
+    put_document(out, processes, count);
 }

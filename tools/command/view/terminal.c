@@ -57,6 +57,11 @@ size_t terminal_rows(void)
     return LINES > 2 ? (size_t)LINES - 1 : 1;
 }
 
+size_t terminal_columns(void)
+{
+    return (size_t)COLS;
+}
+
 static void draw_line(int row, const sheet_line *line, bool is_marked)
 {
     mvaddnstr(row, 0, line->text, COLS);

@@ -22,6 +22,7 @@ void terminal_close(void);
 
 /* How many lines of a sheet fit; at least one. */
 size_t terminal_rows(void);
+size_t terminal_columns(void);
 
 /* From line `first` on, with line `marked` standing out if there is one, and `keys` below. */
 void terminal_draw(const sheet *lines, size_t first, size_t marked, const char *keys);

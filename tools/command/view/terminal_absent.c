@@ -20,6 +20,11 @@ size_t terminal_rows(void)
     return 1;
 }
 
+size_t terminal_columns(void)
+{
+    return SHEET_COLUMNS;
+}
+
 void terminal_draw(const sheet *lines, size_t first, size_t marked, const char *keys)
 {
     (void)lines;

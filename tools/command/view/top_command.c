@@ -1,4 +1,5 @@
 /* `nodalloc top`: which view is shown, and what the keys do. */
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -11,7 +12,10 @@
 #include "tools/command/view/process_list.h"
 #include "tools/command/view/terminal.h"
 
-enum { REFRESH_MS = 1000 };
+enum {
+    REFRESH_MS = 1000,
+    SEARCH_MS = 3000, /* a search may read the mappings of every process of the machine */
+};
 
 /* Waits for a key, but not past the next refresh. */
 static key_press next_key(uint64_t refreshed_at)
@@ -57,43 +61,56 @@ static remote_status watch_process(heap_view *view, bool from_list, key_press *k
 }
 
 /* The mark stays with its process when the order changes. */
-static size_t place_of(const process_list *list, pid_t pid, size_t otherwise)
+static size_t place_of(const service *list, pid_t pid, size_t otherwise)
 {
     for (size_t place = 0; place < list->count; place++) {
-        if (list->entries[place].process.pid == pid)
+        if (list->members[place].process.pid == pid)
             return place;
     }
     return otherwise;
 }
 
-static void watch_list(void)
+/* The last line of a long list is out of sight, so the total is also beside the keys. */
+static void draw_list(service *list, size_t line, const sheet *lines)
 {
-    process_list list = {0};
+    char keys[SHEET_COLUMNS];
+    snprintf(keys, sizeof keys, "q quit   up/down choose   enter look inside   total pss %s",
+             cell_of_size(service_add_up(list).pss).text);
+    size_t last_shown = line + 1 == LIST_HEAD_LINES + list->count ? line + 1 : line;
+    terminal_draw(lines, smaller(excess(last_shown + 1, terminal_rows()), line), line, keys);
+}
+
+/* The list has just been measured. */
+static void watch_list(service *list)
+{
     sheet lines = {0};
-    uint64_t refreshed_at = 0;
+    uint64_t refreshed_at = moment_now();
+    uint64_t searched_at = refreshed_at;
     size_t place = 0;
     pid_t marked = 0;
     for (key_press key = PRESS_NOTHING; key != PRESS_QUIT;) {
-        if (refreshed_at == 0 || moment_ms_since(refreshed_at) >= REFRESH_MS) {
-            lines.count = 0;
-            process_list_update(&list, &lines);
+        if (moment_ms_since(refreshed_at) >= REFRESH_MS) {
+            if (moment_ms_since(searched_at) >= SEARCH_MS) {
+                service_find_again(list);
+                searched_at = moment_now();
+            }
+            service_measure(list, NULL, NULL);
             refreshed_at = moment_now();
         }
-        place = moved(place_of(&list, marked, place), key, excess(list.count, 1));
-        marked = list.count > 0 ? list.entries[place].process.pid : 0;
-        size_t line = LIST_HEAD_LINES + place;
-        terminal_draw(&lines, excess(line + 1, terminal_rows()), line,
-                      "q quit   up/down choose   enter look inside");
+        lines.count = 0;
+        process_list_add(list, terminal_columns(), &lines);
+        place = moved(place_of(list, marked, place), key, excess(list->count, 1));
+        marked = list->count > 0 ? list->members[place].process.pid : 0;
+        draw_list(list, LIST_HEAD_LINES + place, &lines);
         key = next_key(refreshed_at);
-        if (key == PRESS_ENTER && marked != 0 && list.entries[place].status == REMOTE_OK) {
-            heap_view *view = heap_view_create(&list.entries[place].process);
+        if (key == PRESS_ENTER && marked != 0 && list->members[place].status == REMOTE_OK) {
+            heap_view *view = heap_view_create(&list->members[place].process);
             watch_process(view, true, &key);
             free(view);
             key = key == PRESS_QUIT ? key : PRESS_NOTHING;
         }
     }
     free(lines.lines);
-    free(list.entries);
 }
 
 /* Its rates take two readings. */
@@ -111,16 +128,6 @@ static remote_status print_process(heap_view *view)
     return status;
 }
 
-static void print_list(void)
-{
-    process_list list = {0};
-    sheet lines = {0};
-    process_list_update(&list, &lines);
-    sheet_print(&lines);
-    free(lines.lines);
-    free(list.entries);
-}
-
 static bool take_terminal(void)
 {
     if (!terminal_open())
@@ -130,15 +137,25 @@ static bool take_terminal(void)
     return true;
 }
 
-int top_command(const arguments *given)
+static int show_service(const target *which)
 {
-    if (given->pid == 0) {
-        if (take_terminal())
-            watch_list();
-        else
-            print_list();
+    service list = service_find(which);
+    service_measure(&list, NULL, NULL);
+    if (service_add_up(&list).count == 0 && !which->all)
+        service_warn(&list);
+    if (take_terminal()) {
+        watch_list(&list);
         return EXIT_SUCCESS;
     }
+    process_list_print(&list, stdout);
+    return EXIT_SUCCESS;
+}
+
+int top_command(const arguments *given)
+{
+    if (!target_is_one_process(&given->target))
+        return show_service(target_is_empty(&given->target) ? &(target){.all = true}
+                                                            : &given->target);
     remote process;
     remote_status status = snapshot_open(&process, given->pid);
     if (status != REMOTE_OK)
