@@ -44,6 +44,10 @@ enum {
     TOPOLOGY_COMPLAINTS_BYTES = 512, /* two lines, whose lists of nodes are cut to fit */
 };
 
+/* Of NUMA_LARGE_MIN. A smaller block would share a huge page with others, and by default glibc too
+ * gives every block of the usual size a mapping of its own. */
+enum { LEAST_LARGE_MIN = 2 << 20, USUAL_LARGE_MIN = 32 << 20 };
+
 /* What hwloc found, for a whole tree of processes. discovery/handover.h has its format. */
 #define HANDOVER_VARIABLE "NODALLOC_TOPOLOGY"
 

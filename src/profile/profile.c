@@ -11,13 +11,6 @@
  * heap, and a shorter one may add this many: 64 MiB. */
 enum { MOST_CLOSE_SAMPLES = 4096 };
 
-typedef struct {
-    record_table records;
-    counter class_samples; /* live ones that have class_bytes */
-    /* Laid out as the metadata is, with a sample for each line. */
-    _Atomic(void *) segments[SEGMENT_LIMIT];
-} profile_tables;
-
 profile_state profiler = {.largest_unseen = LARGEST_CLASS_BYTES};
 
 void profile_apply_option(void)

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "arenas/base/build.h"
+#include "arenas/base/metadata.h"
 #include "arenas/base/numbers.h"
 #include "src/profile/records.h"
 #include "src/profile/sampler.h"
@@ -26,6 +27,14 @@ typedef struct {
     uint64_t blocks;      /* that it stands for, in BLOCK_PARTS */
     uint64_t bytes;
 } live_sample;
+
+/* What `profiler.table` points into. */
+typedef struct {
+    record_table records;
+    counter class_samples; /* live ones that have class_bytes */
+    /* Laid out as the metadata is, with a sample for each line. */
+    _Atomic(void *) segments[SEGMENT_LIMIT];
+} profile_tables;
 
 /* Called at start-up, and when OPTION_PROFILE has changed. It loads and maps nothing. */
 void profile_apply_option(void);

@@ -1,4 +1,5 @@
 # Tests under a Linux kernel with several nodes. Each boots one guest, and runs a script of guest/.
+# commands_test.py has those that need no guest.
 if(NOT CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
     return()
 endif()
@@ -9,6 +10,7 @@ nodalloc_test_program(numa_probe
     probe.c nodes.c placement.c movement.c interface.c huge_pages.c exhaustion.c changes.c
     LIBRARIES nodalloc)
 nodalloc_test_program(numa_refuse refuse.c)
+nodalloc_test_program(numa_server server.c nodes.c)
 nodalloc_test_program(numa_subject ../view/subject.c LIBRARIES nodalloc)
 
 include(../limits/support.cmake)
@@ -35,3 +37,6 @@ foreach(script two four odd operator neighbours memory footprint)
     nodalloc_test(guest_${script} TIMEOUT 660
         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/in-guest ${PROJECT_BINARY_DIR} ${script})
 endforeach()
+
+include(../command/product.cmake)
+nodalloc_product_test(numa_commands commands_test.py)

@@ -1,6 +1,9 @@
-/* numa_refuse all|mbind|kill COMMAND...: runs it with policy calls refused, as containers do, or
- * killed for any call that asks about the machine, as hardened services are. */
+/* numa_refuse all|mbind|kill|newer COMMAND...: runs it with policy calls refused, as containers do,
+ * or killed for any call that asks about the machine, as hardened services are, or killed only for
+ * set_mempolicy_home_node, as by a filter that is older than that call. */
 #include "tests/support/seccomp.h"
+
+enum { SET_MEMPOLICY_HOME_NODE = 450 };
 
 static void kill_for(unsigned number)
 {
@@ -19,7 +22,10 @@ int main(int argc, char **argv)
     static const unsigned fatal[] = {SYS_mbind,  SYS_get_mempolicy, SYS_set_mempolicy,
                                      SYS_getcpu, SYS_getdents64,    SYS_uname};
     REQUIRE(argc > 2);
-    refuse_system_call(SYS_mbind);
+    if (strcmp(argv[1], "newer") == 0)
+        kill_for(SET_MEMPOLICY_HOME_NODE);
+    else
+        refuse_system_call(SYS_mbind);
     if (strcmp(argv[1], "all") == 0) {
         refuse_system_call(SYS_get_mempolicy);
         refuse_system_call(SYS_set_mempolicy);

@@ -8,6 +8,7 @@ add_executable(nodalloc-command ${sources}
 target_link_libraries(nodalloc-command PRIVATE nodalloc_base nodalloc_warnings m)
 include(view/view.cmake)
 include(profile/profile.cmake)
+include(numa/numa.cmake)
 # A cross build may have only the headers, and can then still make the libraries.
 foreach(name hwloc numa)
     string(TOUPPER NODALLOC_${name} prefix)

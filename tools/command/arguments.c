@@ -51,9 +51,9 @@ enum {
 };
 
 static const char *const subcommand_names[SUBCOMMAND_COUNT] = {
-    [RUN] = "run",         [COMPARE] = "compare", [TOPOLOGY] = "topology",
-    [OPTIONS] = "options", [STATS] = "stats",     [TOP] = "top",
-    [SET] = "set",         [PURGE] = "purge",     [PROFILE] = "profile"};
+    [RUN] = "run",         [COMPARE] = "compare", [TOPOLOGY] = "topology", [OPTIONS] = "options",
+    [STATS] = "stats",     [TOP] = "top",         [SET] = "set",           [PURGE] = "purge",
+    [PROFILE] = "profile", [NUMA] = "numa",       [PLACE] = "place"};
 
 enum { ABOUT_SERVICES = 1U << STATS | 1U << TOP | 1U << SET | 1U << PURGE };
 
@@ -75,7 +75,7 @@ static const struct {
     {{"timeout", required_argument, NULL, FLAG_TIMEOUT}, 1U << COMPARE},
     {{"show-output", no_argument, NULL, FLAG_SHOW_OUTPUT}, 1U << COMPARE},
     {{"json", no_argument, NULL, FLAG_JSON},
-     1U << COMPARE | 1U << TOPOLOGY | 1U << OPTIONS | 1U << STATS},
+     1U << COMPARE | 1U << TOPOLOGY | 1U << OPTIONS | 1U << STATS | 1U << NUMA},
     {{"csv", no_argument, NULL, FLAG_CSV}, 1U << COMPARE},
     {{"prometheus", no_argument, NULL, FLAG_PROMETHEUS}, 1U << STATS},
     {{"env", no_argument, NULL, FLAG_ENV}, 1U << TOPOLOGY},
@@ -369,6 +369,23 @@ static void take_pids(arguments *self)
     self->pid = target_is_one_process(which) ? which->pids.items[0] : 0;
 }
 
+/* `numa` and `place` are about one process. */
+static void take_one_pid(arguments *self)
+{
+    string_list *words = &self->operands;
+    if (words->count == 0)
+        usage_error("the process id is missing; 'nodalloc top' lists the processes");
+    if (!remote_parse_pid(words->items[0], &self->pid))
+        usage_error("%s is not a process id", quoted(words->items[0]));
+    *words = (string_list){words->items + 1, words->count - 1};
+    if (self->action == NUMA && words->count != 0)
+        usage_error("numa takes one process id, and no argument such as %s",
+                    quoted(words->items[0]));
+    if (self->action == PLACE && words->count != 2)
+        usage_error("place takes a function and nodes, as in: nodalloc place %d load_table 0-3",
+                    self->pid);
+}
+
 static subcommand find_subcommand(const char *word)
 {
     for (subcommand action = 0; action < SUBCOMMAND_COUNT; action++)
@@ -399,7 +416,9 @@ arguments arguments_parse(int count, char **words)
     if (subcommand_is_about_process(self.action)) {
         for (; *self.command != NULL; self.command++)
             string_list_add(&self.operands, *self.command);
-        if (self.action != PROFILE)
+        if (self.action == NUMA || self.action == PLACE)
+            take_one_pid(&self);
+        else if (self.action != PROFILE)
             take_pids(&self);
     }
     bool takes_command = self.action == RUN || self.action == COMPARE;

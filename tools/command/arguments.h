@@ -20,6 +20,8 @@ typedef enum {
     SET,
     PURGE,
     PROFILE,
+    NUMA,
+    PLACE,
     SUBCOMMAND_COUNT
 } subcommand;
 

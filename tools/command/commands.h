@@ -18,6 +18,10 @@ int top_command(const arguments *given);
 int set_command(const arguments *given);
 int purge_command(const arguments *given);
 
+/* These show where the pages of the process given->pid lie, and move them. */
+int numa_command(const arguments *given);
+int place_command(const arguments *given);
+
 int options_command(bool json);
 
 /* Shows the machine, and the arenas that `options` would give. JSON is written with

@@ -70,7 +70,7 @@ _nodalloc() {
     local word=${COMP_WORDS[COMP_CWORD]} flag=${COMP_WORDS[COMP_CWORD - 1]} flags index
     COMPREPLY=()
     if ((COMP_CWORD == 1)); then
-        _nodalloc_offer -W 'run compare topology options stats top set purge profile --help --version' -- "$word"
+        _nodalloc_offer -W 'run compare topology options stats top set purge profile numa place --help --version' -- "$word"
         return
     fi
     for ((index = 2; index < COMP_CWORD; index++)); do
@@ -90,7 +90,7 @@ _nodalloc() {
     if [[ $word != -* && $flag =~ ^[a-z-]+$ ]] && _nodalloc_value "$flags" "$flag" "$word"; then
         return
     fi
-    if [[ $word != -* && ${COMP_WORDS[1]} =~ ^(stats|top|set|purge|profile)$ ]]; then
+    if [[ $word != -* && ${COMP_WORDS[1]} =~ ^(stats|top|set|purge|profile|numa|place)$ ]]; then
         [[ ${COMP_WORDS[1]} != profile ]] || compopt -o default 2>/dev/null
         _nodalloc_about_process "$1" "$word" "$flag"
         return

@@ -128,6 +128,24 @@ static const struct {
             "  nodalloc profile 4242 --output monday.pb\n"
             "  nodalloc profile 4242 --base monday.pb --svg growth.svg\n",
         },
+    [NUMA] =
+        {
+            "numa PID [--json]",
+            "Shows on which nodes a running process's heap lies and its threads run, and\n"
+            "what to set if they do not match. While the process samples, it also shows the\n"
+            "functions that hold the memory. The process is not stopped.\n"
+            "\n"
+            "  --json               write it as JSON\n",
+            "  nodalloc numa 4242\n",
+        },
+    [PLACE] =
+        {
+            "place PID FUNCTION NODES",
+            "Moves the sampled blocks that a function has allocated, by itself or through\n"
+            "others, while the process runs. Several nodes get them in turn. NODES is a list\n"
+            "such as 1, 0,2-3, all or !0. Start the process with 'nodalloc run --profile'.\n",
+            "  nodalloc place 4242 load_table 0-3\n",
+        },
 };
 
 static const char *values_of(option_id id)
@@ -181,7 +199,9 @@ void help_print_overview(void)
          "  top       watch a running process's memory, or list all under nodalloc\n"
          "  set       change options of running processes\n"
          "  purge     have running processes give their free memory back\n"
-         "  profile   show who holds a process's memory, by function and line");
+         "  profile   show who holds a process's memory, by function and line\n"
+         "  numa      show on which nodes a process's memory lies and its threads run\n"
+         "  place     move a function's memory to other nodes");
     print_options();
     puts("\nExamples:");
     for (subcommand action = 0; action < SUBCOMMAND_COUNT; action++)

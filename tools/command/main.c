@@ -47,6 +47,10 @@ static int dispatch(int count, char **words)
         return purge_command(&given);
     case PROFILE:
         return profile_command(&given.operands, &given.profile);
+    case NUMA:
+        return numa_command(&given);
+    case PLACE:
+        return place_command(&given);
     default:
         return options_command(given.format == FORMAT_JSON);
     }

@@ -111,3 +111,50 @@ check_interface() {
     probe a_thread_is_served_from_the_node_that_it_sets "$1"
     probe an_impossible_size_gives_enomem "$1"
 }
+
+# with MODE COMMAND...
+with() {
+    mode=$1
+    shift
+    env NODALLOC_NUMA="$mode" "$@"
+}
+
+# serve COMMAND...: starts a numa_server, as process $server, in place of the last.
+serve() {
+    exec 3>&- 4<&-
+    [ -z "${server-}" ] || wait "$server"
+    rm -f /tmp/to_server /tmp/from_server
+    mkfifo /tmp/to_server /tmp/from_server
+    "$@" </tmp/to_server >/tmp/from_server &
+    server=$!
+    exec 3>/tmp/to_server 4</tmp/from_server
+}
+
+# order WORDS...: has the server do that, and sets $answer.
+order() {
+    echo "$*" >&3
+    read -r answer <&4
+}
+
+# answers LEAST MOST WORDS...
+answers() {
+    least=$1 most=$2
+    shift 2
+    order "$@"
+    if [ "$answer" -lt "$least" ] || [ "$answer" -gt "$most" ]; then
+        echo "it answered $answer" && false
+    fi
+}
+
+# shows PATTERN COMMAND...: a line of its output matches that extended regular expression.
+shows() {
+    pattern=$1
+    shift
+    "$@" >/tmp/shown 2>&1
+    grep -Eq "$pattern" /tmp/shown || { cat /tmp/shown && false; }
+}
+
+# also PATTERN: so does a line of the same output.
+also() {
+    grep -Eq "$1" /tmp/shown || { cat /tmp/shown && false; }
+}

@@ -17,7 +17,17 @@ check "a full node spills under prefer" \
     env NODALLOC_NUMA=prefer numa_probe a_full_node_spills "$LARGE" 3
 check "a full node does not spill under bind" \
     env NODALLOC_NUMA=bind numa_probe a_full_node_does_not_spill 3
+check "a full node spills within a list" \
+    env NODALLOC_NUMA=bind:2-3 numa_probe a_full_node_spills "$LARGE" 3
+serve nodalloc run --profile -- numa_server 0
+order table 200
+check "place says when the node is full" \
+    shows 'MiB could not move: the node is full' nodalloc place "$server" load_table 3
+serve true
 echo 0 >$set_aside
+
+# shellcheck source=tests/numa/guest/commands.sh
+. ./commands.sh
 
 cpus=/sys/devices/system/cpu
 echo 0 >$cpus/cpu1/online

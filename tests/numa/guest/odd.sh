@@ -25,6 +25,20 @@ check "interleave uses each node that has memory" \
 check "an inherited binding to a node without CPUs wins" \
     numactl --membind=3 numa_probe pages_land "$SMALL" 0 1 3
 
+check "the command names the kinds of memory" \
+    shows '"kind":"DRAM".*"kind":"DRAM".*"kind":"unknown"' nodalloc topology --json
+check "a list leaves out the node without CPUs" \
+    with interleave:0-2 numa_probe pages_land "$LARGE" 0 0 0 1
+check "a list without memory gives way to the default" \
+    says "none of its nodes has memory" with bind:2 numa_probe pages_land "$LARGE" 0 0 0
+check "what hwloc found gives the same arenas" prints 3 nodalloc run -- numa_probe print_home 2
+serve nodalloc run --profile -- numa_server 0
+order table 8
+check "place refuses a node without memory" \
+    shows 'node 2 has no memory' nodalloc place "$server" load_table 2
+check "place uses a node without CPUs" shows '^Moved 8.0 MiB' nodalloc place "$server" load_table 3
+serve true
+
 check_interface 3
 probe an_unusable_node_gives_enodev 2
 probe a_missing_node_gives_einval 4

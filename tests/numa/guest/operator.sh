@@ -4,13 +4,6 @@
 # `pages_land SIZE A B NODE...`: a thread on A allocates, one on B writes, and the NODEs get the pages.
 . ./checks.sh
 
-# with MODE COMMAND...
-with() {
-    mode=$1
-    shift
-    env NODALLOC_NUMA="$mode" "$@"
-}
-
 # check_policies MODE "SMALL MEDIUM LARGE VERY_LARGE"
 check_policies() {
     check "$1 sets the policies: $2" prints "$2" with "$1" numa_probe print_policies 3
@@ -48,6 +41,14 @@ check "one arena still places a block on a named node" \
     env NODALLOC_ARENAS=1 numa_probe blocks_lie_on_the_named_node 2
 check "VERBOSE says what it found" verbose_says "found 4 nodes, 4 usable, through /sys"
 check "hwloc finds the caches" verbose_says "4 usable, through hwloc" env NODALLOC_ARENAS=l3
+machine=$(nodalloc topology --env)
+check "run hands on what hwloc found" \
+    verbose_says "4 usable, through NODALLOC_TOPOLOGY" nodalloc run --
+check "blocks are local with it" env "$machine" LD_PRELOAD="$LIBRARY" numa_locality "$MEDIUM" 0 3 99
+check "it does not carry the cpuset of whoever asked" prints "$machine" in_cpuset 2 2 nodalloc topology --env
+check "a cpuset holds with it" in_cpuset 2-3 0-3 env "$machine" numa_probe an_unusable_node_gives_enodev 0
+check "it is ignored where the CPUs lie on other nodes" verbose_says "does not describe this machine" \
+    env "$(echo "$machine" | sed 's,node0:0/node1:1,node0:1/node1:0,')"
 check "VERBOSE says what it chose" verbose_says "pages go by first touch"
 check "VERBOSE says what prefer chose" verbose_says "pages prefer their arena's node" with prefer
 
@@ -120,10 +121,15 @@ for calls in all mbind; do
         verbose_says "the kernel refuses the policy calls" with prefer numa_refuse $calls
 done
 
+# shellcheck source=tests/numa/guest/lists.sh
+. ./lists.sh
+
 umount /sys/fs/cgroup /sys
 check "without /sys, pages are placed all the same" with prefer numa_probe pages_land "$SMALL" 3 1 3
 check "without /sys, a CPU's node is learned without a system call" \
     prints 3 numa_refuse kill numa_probe print_home 3
+check "without /sys, the variable still tells the nodes" \
+    verbose_says "4 usable, through NODALLOC_TOPOLOGY" env "$machine"
 check "without /sys, VERBOSE says so" verbose_says "/sys lists no nodes"
 check "without /sys or policy calls, it runs on in silence" \
     numa_refuse all numa_probe pages_land "$LARGE" 3 3 3

@@ -68,6 +68,13 @@ echo 1 >/proc/sys/kernel/numa_balancing
 check "blocks are local under NUMA balancing too" \
     env LD_PRELOAD="$LIBRARY" numa_locality "$SMALL" 0 1 99
 
+serve nodalloc run --profile -- numa_server 1
+order table 32
+order marks 8000
+check "numa sees the pages that balancing has marked, and leaves them where they are" \
+    shows '^ +32\.0 MiB  load_table: 100% on node 1$' taskset 1 nodalloc numa "$server"
+serve true
+
 probe data_follows_a_moved_thread 0 1
 
 finish

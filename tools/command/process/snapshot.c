@@ -28,6 +28,11 @@ int subject_pid(void)
     return subject.pid;
 }
 
+pid_t snapshot_thread(void)
+{
+    return subject.thread;
+}
+
 void subject_name(char name[SUBJECT_NAME_BYTES])
 {
     memcpy(name, subject.name, SUBJECT_NAME_BYTES);

@@ -6,6 +6,9 @@
 /* As remote_open, under the watchdog. It waits a little for a process that is starting. */
 remote_status snapshot_open(remote *process, pid_t pid);
 
+/* For a reader: a live thread of the subject. */
+pid_t snapshot_thread(void);
+
 /* Copies and checks the heap's records, and calls `reader`, which may use all of src/report/stats.h
  * and report_format.h. A process may exec meanwhile, so `reader` may be called again. What it found
  * counts only if the result is REMOTE_OK. */

@@ -132,7 +132,7 @@ static uint32_t take_location(reader *self, uint32_t id)
 static void take_stack(reader *self, uint32_t id)
 {
     record *stack = whole_record(self, id);
-    stack_sample sample = {.depth = stack->key_bytes / sizeof(uint32_t)};
+    stack_sample sample = {.depth = stack->key_bytes / sizeof(uint32_t), .id = id};
     if (sample.depth == 0 || sample.depth > MOST_FRAMES)
         give_up(self);
     if (!pprof_values_of(record_totals(stack), sample.values))

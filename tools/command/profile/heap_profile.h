@@ -27,6 +27,7 @@ typedef struct {
     uint32_t *locations; /* one more than their indexes, innermost first */
     size_t depth;
     uint64_t values[TOTAL_COUNT]; /* those of a difference may have wrapped below 0 */
+    uint32_t id;                  /* of its record, if it was read from a process */
 } stack_sample;
 
 typedef struct {

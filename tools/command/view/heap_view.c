@@ -6,16 +6,18 @@
 
 #include "arenas/base/numbers.h"
 #include "src/report/report_format.h"
+#include "tools/command/numa/census.h"
+#include "tools/command/numa/page_nodes.h"
 #include "tools/command/process/moment.h"
 #include "tools/command/process/residence.h"
 #include "tools/command/process/snapshot.h"
-#include "tools/command/view/whereabouts.h"
 #include "tools/command/words.h"
 
 enum {
-    BAR_COLUMNS = 50,      /* what 80 columns leave */
-    WHEREABOUTS_MS = 5000, /* pages seldom move, and sampling them reads the whole page map */
-    HINT_BYTES = 512,      /* four lines */
+    BAR_COLUMNS = 50,   /* what 80 columns leave */
+    WHERE_COLUMNS = 30, /* and what they leave after a node's figures */
+    CENSUS_MS = 5000,   /* pages seldom move, and sampling them reads the whole page map */
+    HINT_BYTES = 512,   /* four lines */
 };
 
 typedef struct {
@@ -34,7 +36,7 @@ struct heap_view {
     char hints[HINT_BYTES];
     uint32_t node_count;
     stats_node nodes[MAX_NODES];
-    whereabouts whereabouts[MAX_NODES];
+    census found;
     uint64_t sampled_at;
 };
 
@@ -74,8 +76,9 @@ static void read_heap(void *context)
     stats_node_reader nodes = stats_begin_nodes(&self->now.totals);
     for (self->node_count = 0; stats_next_node(&nodes, &self->nodes[self->node_count]);)
         self->node_count++;
-    if (self->sampled_at == 0 || moment_ms_since(self->sampled_at) >= WHEREABOUTS_MS) {
-        whereabouts_sample(self->process.thread, self->nodes, self->whereabouts);
+    if (self->sampled_at == 0 || moment_ms_since(self->sampled_at) >= CENSUS_MS) {
+        census_free(&self->found);
+        self->found = census_take_quickly(self->process.thread);
         self->sampled_at = moment_now();
     }
 }
@@ -156,46 +159,94 @@ static void add_rates(const heap_view *self, sheet *out)
               RATE(cell_of_count, arenas.remote_frees));
 }
 
-static void put_whereabouts(text *out, const stats_node *node, const whereabouts *found)
+/* The bytes of a row's blocks that lie on one of the census's nodes. A row for any node has all. */
+static uint64_t bytes_on(const census *found, int home, size_t index)
 {
-    if (found->error != 0) {
-        text_put(out, "unknown: ");
-        text_put(out, strerror(found->error));
-        return;
+    uint64_t bytes = 0;
+    for (size_t heap = 0; heap < found->heap_count; heap++)
+        if (home == NO_NODE || found->heaps[heap].home == home)
+            bytes += found->heaps[heap].on[index];
+    return bytes;
+}
+
+/* Such as "75% here" and "25% on node 1". */
+static string_list shares_by_node(const census *found, int home)
+{
+    string_list parts = {0};
+    uint64_t total = 0;
+    for (size_t index = 0; index < found->node_count; index++)
+        total += bytes_on(found, home, index);
+    if (total == 0) {
+        string_list_add(&parts, "-");
+        return parts;
     }
-    if (found->resident == 0) {
-        text_put(out, "-");
-        return;
+    char part[sizeof(cell) + sizeof " on node 1023"];
+    size_t own = census_index(found, home);
+    if (home != NO_NODE) {
+        uint64_t here = own < found->node_count ? bytes_on(found, home, own) : 0;
+        snprintf(part, sizeof part, "%s here", cell_of_share(here, total).text);
+        string_list_add(&parts, part);
     }
-    bool has_home = node->node != NO_NODE;
-    if (has_home) {
-        text_put(out, cell_of_share(found->at_home, found->resident).text);
-        text_put(out, " here");
+    for (size_t index = 0; index < found->node_count; index++) {
+        cell share = cell_of_share(bytes_on(found, home, index), total);
+        snprintf(part, sizeof part, "%s on node %d", share.text, found->nodes[index].node);
+        if (index != own && strcmp(share.text, "0%") != 0)
+            string_list_add(&parts, part);
     }
-    for (size_t i = 0; i < (has_home ? 1 : 2) && found->other[i].pages != 0; i++) {
-        text_put(out, out->length > 0 ? ", " : "");
-        text_put(out, cell_of_share(found->other[i].pages, found->resident).text);
-        text_put(out, " on node ");
-        text_signed(out, found->other[i].node);
+    return parts;
+}
+
+#define NODE_COLUMNS "%-5s%10s%11s%11s%11s  %s"
+
+/* The shares go on in further lines, so that no node is cut off. */
+static void add_node(const heap_view *self, const stats_node *node, sheet *out)
+{
+    string_list parts = shares_by_node(&self->found, node->node);
+    for (size_t next = 0; next < parts.count;) {
+        bool is_first = next == 0;
+        char buffer[SHEET_COLUMNS];
+        text where = text_to_buffer(buffer, sizeof buffer);
+        do {
+            text_put(&where, where.length != 0 ? " " : "");
+            text_put(&where, parts.items[next]);
+            free(parts.items[next++]);
+            text_put(&where, next < parts.count ? "," : "");
+        } while (next < parts.count && where.length + strlen(parts.items[next]) < WHERE_COLUMNS);
+        if (is_first)
+            sheet_add(out, STYLE_PLAIN, NODE_COLUMNS,
+                      node->node == NO_NODE ? "any"
+                                            : cell_of(text_unsigned, (uint32_t)node->node).text,
+                      cell_of_size(node->committed).text, cell_of_size(node->allocated).text,
+                      cell_of_size(node->fragmented).text, cell_of_size(node->purgeable).text,
+                      text_string(&where));
+        else
+            sheet_add(out, STYLE_PLAIN, NODE_COLUMNS, "", "", "", "", "", text_string(&where));
     }
+    free(parts.items);
+}
+
+static void add_census(const census *found, sheet *out)
+{
+    size_t size = (found->node_count + 1) * SHEET_COLUMNS;
+    text table = text_to_buffer(allocate(size, 1), size);
+    census_write_text(found, &table);
+    text_string(&table);
+    sheet_add_blank(out);
+    for (char *rest = table.buffer, *line; (line = strsep(&rest, "\n")) != NULL && *line != '\0';)
+        sheet_add(out, line == table.buffer ? STYLE_HEADING : STYLE_PLAIN, "%s", line);
+    free(table.buffer);
 }
 
 static void add_nodes(const heap_view *self, sheet *out)
 {
-    static const char columns[] = "%-5s%10s%11s%11s%11s  %s";
-    sheet_add(out, STYLE_HEADING, columns, "node", "committed", "allocated", "fragmented",
+    sheet_add(out, STYLE_HEADING, NODE_COLUMNS, "node", "committed", "allocated", "fragmented",
               "purgeable", "where its pages lie");
-    for (uint32_t index = 0; index < self->node_count; index++) {
-        const stats_node *node = &self->nodes[index];
-        char buffer[SHEET_COLUMNS];
-        text where = text_to_buffer(buffer, sizeof buffer);
-        put_whereabouts(&where, node, &self->whereabouts[index]);
-        sheet_add(out, STYLE_PLAIN, columns,
-                  node->node == NO_NODE ? "any" : cell_of_count((uint32_t)node->node).text,
-                  cell_of_size(node->committed).text, cell_of_size(node->allocated).text,
-                  cell_of_size(node->fragmented).text, cell_of_size(node->purgeable).text,
-                  text_string(&where));
-    }
+    for (uint32_t index = 0; index < self->node_count; index++)
+        add_node(self, &self->nodes[index], out);
+    if (self->found.error != 0)
+        sheet_add(out, STYLE_PLAIN, "unknown: %s", page_nodes_explain(self->found.error));
+    else if (self->found.node_count > 1)
+        add_census(&self->found, out);
 }
 
 static int by_committed(const void *first, const void *second, void *memory)

@@ -5,6 +5,8 @@
 
 #include "src/report/report_format.h"
 #include "src/text/json.h"
+#include "tools/command/numa/census.h"
+#include "tools/command/process/snapshot.h"
 #include "tools/command/words.h"
 
 /* A uint64_t in one of the structs of stats.h. As Prometheus would have it, a name that ends in
@@ -22,6 +24,7 @@ typedef struct {
 
 #define TOTAL(member) offsetof(stats_totals, member)
 #define NODE(member) offsetof(stats_node, member)
+#define PLACED(member) offsetof(node_figures, member)
 #define ARENA(member) offsetof(stats_arena, member)
 #define CLASS(member) offsetof(class_row, member)
 
@@ -57,6 +60,13 @@ static const metric node_metrics[] = {
     {"node_fragmented_bytes", NODE(fragmented), "The part of it that is free but pinned"},
     {"node_purgeable_bytes", NODE(purgeable), "The part of it that a purge would give back"},
     {"node_metadata_bytes", NODE(metadata), "The part of it that is the allocator's records"},
+    {NULL, 0, NULL},
+};
+
+static const metric placement_metrics[] = {
+    {"placement_resident_bytes", PLACED(resident), "The heap's pages that lie on this node"},
+    {"placement_foreign_bytes", PLACED(foreign), "The part of them from another node's heap"},
+    {"placement_threads", PLACED(threads), "Threads that last ran on this node"},
     {NULL, 0, NULL},
 };
 
@@ -144,6 +154,17 @@ static void add_nodes(prometheus_samples *self, const stats_totals *totals, bool
         add_metric(self, &node_metrics[0], all);
 }
 
+static void add_placement(prometheus_samples *self)
+{
+    census found = census_for_report(snapshot_thread());
+    string_list labels = {0};
+    for (size_t index = 0; index < found.node_count; index++)
+        string_list_add(&labels, formatted(",node=\"%d\"", found.nodes[index].node));
+    add_metrics(self, placement_metrics,
+                (rows){found.nodes, sizeof *found.nodes, labels.count, labels.items});
+    census_free(&found);
+}
+
 static void add_arenas(prometheus_samples *self)
 {
     stats_arena *arenas = allocate(stats_arena_count(), sizeof *arenas);
@@ -179,6 +200,7 @@ prometheus_samples *prometheus_gather(bool in_full)
     stats_read_totals(&totals);
     add_metrics(self, total_metrics, (rows){&totals, sizeof totals, 1, NULL});
     add_nodes(self, &totals, in_full);
+    add_placement(self);
     if (in_full) {
         add_arenas(self);
         add_classes(self);

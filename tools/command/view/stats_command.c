@@ -6,6 +6,7 @@
 
 #include "src/report/report_format.h"
 #include "tools/command/commands.h"
+#include "tools/command/numa/census.h"
 #include "tools/command/process/snapshot.h"
 #include "tools/command/result_file.h"
 #include "tools/command/view/process_list.h"
@@ -20,6 +21,22 @@ enum {
 
 static char report_buffer[REPORT_BYTES];
 
+/* Only the kernel knows where pages lie, so the process's own report lacks this. */
+static void add_placement(text *out, output_format format)
+{
+    census found = census_for_report(snapshot_thread());
+    if (found.node_count != 0 && format == FORMAT_JSON) {
+        out->length -= strlen("}\n");
+        json_writer json = {.out = out, .after_value = true};
+        census_write_json(&found, &json, "placement");
+        text_put(out, "}\n");
+    } else if (found.node_count != 0) {
+        text_char(out, '\n');
+        census_write_text(&found, out);
+    }
+    census_free(&found);
+}
+
 static text draft_report(output_format format)
 {
     static char scratch[CPU_LIST_BYTES];
@@ -28,6 +45,7 @@ static text draft_report(output_format format)
         report_json(&out, scratch, sizeof scratch);
     else
         report_text(&out);
+    add_placement(&out, format);
     return out;
 }
 
