@@ -33,7 +33,7 @@ static void *allocate_on_node(size_t alignment, size_t size, int node)
     if (status_of(error) != 0)
         return NULL;
     return aside_checker() != NULL ? aside_allocate(size, alignment, false)
-                                   : heap_allocate_as(request);
+                                   : aside_show_to_tracker(heap_allocate_as(request), size);
 }
 
 EXPORT void *nodalloc_malloc_on_node(size_t size, int node)
@@ -82,7 +82,7 @@ EXPORT void nodalloc_signal_free(void *block)
 EXPORT void *nodalloc_secret_malloc(size_t size)
 {
     if (aside_checker() == NULL)
-        return secret_allocate(size);
+        return aside_show_to_tracker(secret_allocate(size), size);
     announce_plain_secrets();
     return aside_allocate(size, 0, true);
 }

@@ -106,6 +106,10 @@ static bool is_valgrinds_malloc(const char *path)
     return name_contains(path, "/vgpreload_") && !name_contains(path, "/vgpreload_core");
 }
 
+/* Ahead of us, heaptrack passes each call on, and there is no need to stand aside. */
+#define HEAPTRACK_CALL "heaptrack_malloc"
+static _Atomic(void *) tell_heaptrack;
+
 typedef struct {
     loaded_file ours;
     const struct link_map *next; /* the first with a malloc behind ours, or else the C library */
@@ -119,6 +123,8 @@ static survey look_around(void)
     {
         loaded_file file = loaded_file_of(map);
         seen.under_valgrind |= is_valgrinds_malloc(map->l_name);
+        if (seen.ours.dynamic == NULL && loaded_file_has(&file, HEAPTRACK_CALL))
+            relaxed_store(&tell_heaptrack, loaded_file_function(&file, HEAPTRACK_CALL));
         if (loaded_file_is_ours(&file)) {
             seen.ours = file;
         } else if (loaded_file_is(&file, LIBC_SO) ||
@@ -164,7 +170,7 @@ static __attribute__((noinline)) bool decide(void)
     take_functions_from(seen.next);
     if (seen.under_valgrind)
         return begin_for_checker("Valgrind");
-    if (loaded_file_has(&next, "heaptrack_malloc"))
+    if (loaded_file_has(&next, HEAPTRACK_CALL))
         return begin_for_checker("heaptrack");
     const char *call = other_allocator_unknown_call(&next, &seen.ours);
     if (call != NULL)
@@ -184,6 +190,14 @@ bool aside_decide(void)
 const char *aside_checker(void)
 {
     return aside_is_on() ? relaxed_load(&checker) : NULL;
+}
+
+void *aside_show_to_tracker(void *block, size_t size)
+{
+    void (*tell)(void *, size_t) = relaxed_load(&tell_heaptrack);
+    if (tell != NULL && block != NULL)
+        tell(block, size);
+    return block;
 }
 
 bool aside_begin_late(const char *reason)

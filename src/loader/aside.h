@@ -19,6 +19,9 @@ static inline bool aside_is_on(void)
 /* The checker that nodalloc stands aside for, or NULL. Its free may know only its own blocks. */
 const char *aside_checker(void);
 
+/* For a block that does not come by malloc, which heaptrack would miss. Returns the block. */
+void *aside_show_to_tracker(void *block, size_t size);
+
 /* Why nodalloc stands aside, as a clause. Empty if it does not. It lies within one page. */
 enum { ASIDE_REASON_BYTES = 256 };
 extern char aside_reason[ASIDE_REASON_BYTES] __attribute__((visibility("hidden")));

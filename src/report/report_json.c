@@ -5,6 +5,7 @@
 #include "src/nodalloc.h"
 #include "src/options/settings.h"
 #include "src/report/report_format.h"
+#include "src/report/stats_aside.h"
 #include "src/text/json.h"
 
 enum { JSON_FORMAT = 1 };
@@ -193,6 +194,9 @@ void report_json(text *out, char *scratch, size_t scratch_size)
         json_end_object(&json);
     }
     json_string(&json, "secret_protection", secret_protection(totals.secret));
+    char reason[ASIDE_REASON_BYTES];
+    if (stats_read_aside(reason))
+        json_string(&json, "standing_aside", reason);
     write_nodes(&json, &totals);
     write_arenas(&json, scratch, scratch_size);
     write_classes(&json);

@@ -63,11 +63,13 @@ static void *with_clear_slack(char *block, size_t size, int flags, bool is_uncha
         return NULL;
     size_t promised = serve_size_for(JEMALLOC, size, alignment_of(flags));
     size_t usable = serve_usable_size(JEMALLOC, block);
+    bool has_grown = is_unchanged && clear_from > block && clear_from <= block + promised;
+    clear_from = block + promised;
     if (promised == 0 || promised >= usable || !serve_owns(block))
         return block;
-    if (!is_unchanged || clear_from <= block || clear_from > block + promised)
-        clear(block + promised, block + usable);
-    clear_from = block + promised;
+    /* Another thread may have resized it since, which would show just past the end. */
+    if (!has_grown || usable - promised < SMALLEST_PAGE || !page_is_zero(clear_from))
+        clear(clear_from, block + usable);
     return block;
 }
 

@@ -46,3 +46,9 @@ foreach(sanitizer thread address)
     stress_test(${sanitizer} extended checked_in_the_background NODALLOC_CHECK=on
         NODALLOC_BACKGROUND_THREAD=on NODALLOC_CACHE_ADAPTIVE=off NODALLOC_CACHE_POOL=off)
 endforeach()
+
+# Programs that use nodalloc, under a checker of their own.
+foreach(tool gcc clang valgrind heaptrack)
+    nodalloc_test(checkers_${tool}
+        COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/checkers ${PROJECT_BINARY_DIR} ${tool})
+endforeach()

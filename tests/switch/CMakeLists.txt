@@ -34,7 +34,11 @@ function(test_built_for allocator header package)
     test_with_each_build(${name}_deep_bound ${name} deep $<TARGET_FILE:${name}_plugin>)
 endfunction()
 
-test_built_for(jemalloc jemalloc/jemalloc.h libjemalloc-dev jemalloc_calls.c jemalloc_control.c)
+test_built_for(jemalloc jemalloc/jemalloc.h libjemalloc-dev
+    jemalloc_calls.c jemalloc_control.c extent_hooks.c)
+if(TARGET switch_extent_hooks)
+    test_with_each_build(switch_extent_hooks_after_dlopen switch_extent_hooks libm.so.6)
+endif()
 test_built_for(tcmalloc_minimal gperftools/tcmalloc.h libgoogle-perftools-dev tcmalloc_calls.cpp)
 test_built_for(mimalloc mimalloc.h libmimalloc-dev mimalloc_calls.cpp)
 
@@ -63,6 +67,21 @@ if(TARGET switch_tcmalloc_calls)
         COMMAND switch_probes tcmalloc ${tcmalloc_minimal_LIBRARY})
 endif()
 
+# jemalloc cannot be opened late: it needs too much static TLS.
+nodalloc_test_program(switch_plugin_comes_and_goes plugin_comes_and_goes.c)
+foreach(allocator mimalloc tcmalloc_minimal)
+    if(TARGET switch_lookups_in_${allocator})
+        set(plugin switch_plugin_with_${allocator})
+        add_library(${plugin} MODULE plugin_comes_and_goes.c)
+        target_compile_definitions(${plugin} PRIVATE BUILT_FOR_${allocator})
+        target_link_libraries(${plugin} PRIVATE ${${allocator}_LIBRARY} nodalloc_base)
+        nodalloc_preloaded_test(${plugin}
+            COMMAND switch_plugin_comes_and_goes $<TARGET_FILE:${plugin}>)
+    endif()
+endforeach()
+
+nodalloc_test(switch_newer_versions
+    COMMAND ${here}/newer_versions ${CMAKE_C_COMPILER} ${PROJECT_BINARY_DIR})
 nodalloc_test(switch_static_links
     COMMAND ${here}/static_links ${CMAKE_CXX_COMPILER} $<TARGET_FILE:nodalloc-static>)
 nodalloc_test(switch_redis COMMAND ${here}/redis $<TARGET_FILE:nodalloc>)

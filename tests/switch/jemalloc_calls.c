@@ -171,6 +171,29 @@ static void large_zeroed_blocks_stay_untouched(void)
     free(grown);
 }
 
+/* A program may go by nallocx and never ask sallocx. Each step is a share of the size, in 64ths. */
+static void growth_past_nallocx_is_zero_whatever_came_before(void)
+{
+    static const size_t steps[] = {65, 60, 66, 80, 70, 79, 200, 120, 190, 400};
+    FOR_EACH_SIZE(size)
+    {
+        for (size_t plain_steps = 0; plain_steps < 6 && size < 2 * MIB; plain_steps++) {
+            soil(size);
+            soil(size + size / 4);
+            size_t held = nallocx(size, 0);
+            char *block = memset(mallocx(size, 0), 1, held);
+            for (size_t i = 0; i < COUNT_OF(steps); i++) {
+                size_t wanted = nallocx(size * steps[i] / 64 + 1, 0);
+                block = rallocx(block, wanted, i < plain_steps ? 0 : MALLOCX_ZERO);
+                REQUIRE(i < plain_steps || wanted <= held ||
+                        filled(block + held, 0, wanted - held));
+                memset(block, 1, held = wanted);
+            }
+            dallocx(block, 0);
+        }
+    }
+}
+
 int main(void)
 {
     RUN_CASE(large_zeroed_blocks_stay_untouched);
@@ -182,6 +205,7 @@ int main(void)
     RUN_CASE(rallocx_keeps_contents_and_alignment_and_zeroes_growth);
     RUN_CASE(a_zeroed_block_stays_zero_as_it_shrinks_and_grows);
     RUN_CASE(what_a_zeroed_block_drops_comes_back_as_zeros);
+    RUN_CASE(growth_past_nallocx_is_zero_whatever_came_before);
     RUN_CASE(xallocx_never_moves_a_block);
     RUN_CASE(impossible_requests_fail_and_lose_nothing);
 }

@@ -193,6 +193,21 @@ static void decay_can_be_changed_and_restored(void)
     REQUIRE(WRITE(ssize_t, "arena.0.dirty_decay_ms", -2) == EFAULT);
 }
 
+static void decay_leaves_pages_whose_time_has_not_come(void)
+{
+    ssize_t usual = READ(ssize_t, "arena.0.dirty_decay_ms");
+    REQUIRE(WRITE(ssize_t, "arena.0.dirty_decay_ms", 3600000) == 0);
+    void **spike = make_spike();
+    long peak = status_kib("VmRSS");
+    free_spike(spike);
+    REQUIRE(act("arena.0.decay") == 0 && act("arena.4096.decay") == 0);
+    REQUIRE(status_kib("VmRSS") > peak - (long)(SPIKE_BYTES / KIB / 2));
+    REQUIRE(WRITE(ssize_t, "arena.0.dirty_decay_ms", 100) == 0);
+    while (status_kib("VmRSS") > peak - (long)(SPIKE_BYTES / KIB / 2))
+        REQUIRE(act("arena.0.decay") == 0 && usleep(10000) == 0);
+    REQUIRE(WRITE(ssize_t, "arena.0.dirty_decay_ms", usual) == 0);
+}
+
 /* The test's timeout is the deadline. */
 static void wait_for_threads(long count)
 {
@@ -281,6 +296,7 @@ int main(void)
     if (is_baseline())
         return 0; /* it has no delay and no thread */
     RUN_CASE(decay_can_be_changed_and_restored);
+    RUN_CASE(decay_leaves_pages_whose_time_has_not_come);
     RUN_CASE(the_background_thread_starts_and_stops);
     RUN_CASE(the_report_says_whether_there_is_a_background_thread);
     RUN_CASE(a_program_can_have_arenas_and_caches);

@@ -22,6 +22,8 @@ PROBED void *mi_malloc_aligned_at(size_t size, size_t alignment, size_t offset);
 PROBED void mi_free(void *block);
 PROBED void *reallocf(void *block, size_t size);
 PROBED size_t malloc_size(const void *block);
+PROBED void free_sized(void *block, size_t size);
+PROBED void free_aligned_sized(void *block, size_t alignment, size_t size);
 
 enum { ALIGNED_TO_256 = 8, ZERO = 0x40 };
 
@@ -61,6 +63,13 @@ static void bsd_calls_work(size_t size)
 {
     void *block = reallocf(malloc(1), size);
     REQUIRE(malloc_size(block) >= size && reallocf(block, (size_t)1 << 62) == NULL);
+}
+
+/* GLib calls these wherever it finds them. */
+static void sized_frees_work(size_t size)
+{
+    free_sized(malloc(size), size);
+    free_aligned_sized(aligned_alloc(256, size), 256, size);
 }
 
 /* MariaDB prints this without looking at the result. */
@@ -111,6 +120,7 @@ int main(int argc, char **argv)
         tcmallocs_calls_work(size);
         mimallocs_calls_work(size);
         bsd_calls_work(size);
+        sized_frees_work(size);
     }
     the_version_is_a_string();
 }

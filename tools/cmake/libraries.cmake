@@ -40,12 +40,6 @@ set(public_includes
     $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
-# The heap profiler has a copy of the compiler's unwinder. src/profile/unwinder.h says why.
-set(unwinder_wraps --wrap=_Unwind_Find_FDE --wrap=pthread_once)
-list(JOIN unwinder_wraps "," unwinder_flags)
-execute_process(COMMAND ${CMAKE_C_COMPILER} -print-file-name=libgcc_eh.a
-    OUTPUT_VARIABLE unwinder_archive OUTPUT_STRIP_TRAILING_WHITESPACE)
-
 # Not every linker can add to its script.
 set(layout_script ${PROJECT_SOURCE_DIR}/tools/cmake/layout.ld)
 separate_arguments(shared_flags UNIX_COMMAND "-shared ${CMAKE_SHARED_LINKER_FLAGS}")
@@ -68,7 +62,7 @@ function(nodalloc_add_shared_library name public_name)
         LINKER:--as-needed
         LINKER:--sort-section=name # for LARGE_TABLE
         ${layout_flag}
-        -static-libgcc LINKER:${unwinder_flags})
+        -static-libgcc)
     # A C++ program may never name malloc, and --as-needed would then drop the library.
     target_link_options(${name} INTERFACE
         LINKER:--push-state,--no-as-needed,$<TARGET_LINKER_FILE:nodalloc::${public_name}>,--pop-state)
@@ -102,7 +96,6 @@ set_target_properties(nodalloc-objects PROPERTIES
 set(whole_object ${PROJECT_BINARY_DIR}/CMakeFiles/nodalloc.o)
 add_custom_command(OUTPUT ${whole_object}
     COMMAND ${CMAKE_LINKER} -r -o ${whole_object} $<TARGET_OBJECTS:nodalloc-objects>
-        ${unwinder_wraps} ${unwinder_archive}
     COMMAND ${CMAKE_OBJCOPY} --localize-hidden --rename-section .text=nodalloc_text ${whole_object}
     DEPENDS nodalloc-objects $<TARGET_OBJECTS:nodalloc-objects>
     COMMENT "Merging the objects of libnodalloc.a"
