@@ -51,6 +51,12 @@ class Commands(subjects.TestCase):
                                        delta=3 * MIB)
                 self.assertEqual(sum(node["threads"] for node in found["nodes"]), 1)
 
+    def test_mappings_are_found_wherever_they_start(self):
+        server = self.serve("--profile")
+        for _ in range(8):
+            server.do("table", 32)
+        self.assertEqual(self.sites(server)["load_table"], 256 * MIB)
+
     def test_small_blocks_are_estimated_from_their_samples(self):
         server = self.serve("--profile")
         server.do("index", 40)

@@ -45,8 +45,8 @@ for node in 0 1 2 3; do
     check "node $node has a quarter of the table" answers 22 28 table_on $node
 done
 check "top names every node that holds a heap's pages" \
-    shows '^0 .*% here, ..% on node 1, ..% on node 2' nodalloc top "$server"
-check "even the last" also '% on node 3'
+    shows '^0 .*% here, ..% on node 1,$' nodalloc top "$server"
+check "even the last" also '^ +..% on node 2, ..% on node 3$'
 check "top carries the figures" also '^ +3 +2[6-9]\.. MiB .* 1$'
 check "numa is content then" shows '^The heap as a whole lies where' nodalloc numa "$server"
 

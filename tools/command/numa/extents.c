@@ -25,44 +25,46 @@ static void add(extent_list *self, extent next)
         APPEND(self->items, self->count, next);
 }
 
-/* A large block has an entry only in its first unit. It may have been freed since that was read. */
-static size_t size_of_large_block(uint32_t id, uintptr_t start)
+/* A large block has an entry only in the unit where it starts, which may be partway through. It may
+ * have been freed since that was read. */
+static page_run pages_of_large_block(uint32_t id, uintptr_t unit_start)
 {
     descriptor *there = walk_metadata(id);
     const descriptor *block = there != NULL ? subject_glance(there, sizeof *there) : NULL;
-    bool is_current = block != NULL && (uintptr_t)block->pages.start == start &&
+    bool is_current = block != NULL && in_same_unit(block->pages.start, (void *)unit_start) &&
                       block->pages.size < BEYOND_ANY_BLOCK;
-    return is_current ? block->pages.size : 0;
+    return is_current ? block->pages : (page_run){0};
 }
 
-/* Returns how far to go on. */
-static size_t take_unit(walker *self, page_map_leaf *leaf, uintptr_t start)
+/* Returns the start of the next unit that may have an entry. */
+static uintptr_t take_unit(walker *self, page_map_leaf *leaf, uintptr_t start)
 {
     uint32_t unit = unit_in_window((void *)start);
     route where = glance_at(&leaf->routes[unit]);
     if (where == 0 || route_home(where) >= ARENA_LIMIT)
-        return UNIT_BYTES;
+        return start + UNIT_BYTES;
     extent next = {start, UNIT_BYTES, self->homes[route_home(where)], 0};
     if (route_class(where) == LARGE_CLASS) {
         next.descriptor = glance_at(&leaf->descriptors[unit]);
-        next.size = size_of_large_block(next.descriptor, start);
+        page_run pages = pages_of_large_block(next.descriptor, start);
+        next.start = (uintptr_t)pages.start;
+        next.size = pages.size;
     }
-    if (next.size == 0)
-        return UNIT_BYTES;
-    add(&self->found, next);
-    return round_up(next.size, UNIT_BYTES);
+    if (next.size != 0)
+        add(&self->found, next);
+    return larger(start + UNIT_BYTES, round_down(next.start + next.size, UNIT_BYTES));
 }
 
 static void take_mapping(walker *self, uintptr_t start, uintptr_t end)
 {
-    uintptr_t at = larger(round_up(start, UNIT_BYTES), self->next);
+    uintptr_t at = larger(round_down(start, UNIT_BYTES), self->next);
     while (at < end && at >> WINDOW_SHIFT < ROOT_WINDOWS && copies_require(true)) {
         uintptr_t window_end = round_down(at, WINDOW_BYTES) + WINDOW_BYTES;
         page_map_leaf *leaf = walk_leaf(at >> WINDOW_SHIFT);
         if (leaf == NULL)
             at = window_end;
         while (at < smaller(end, window_end))
-            at += take_unit(self, leaf, at);
+            at = take_unit(self, leaf, at);
     }
     self->next = at;
 }
