@@ -18,7 +18,7 @@ static metric_reading read_from(load_metric *pattern, const char *output)
 static metric_reading find(const char *expression, const char *output)
 {
     load_metric pattern;
-    assert_null(load_metric_compile(&pattern, expression));
+    assert_null(load_metric_compile(&pattern, "--metric", expression));
     return read_from(&pattern, output);
 }
 
@@ -39,6 +39,12 @@ static void each_usual_pattern_finds_the_whole_number(void **state)
         {"\"SET\",\"([^\"]*)\"", "\"SET\",\"1234.5\",\"0.2\""},
         {"SET,7,([0-9.]+)", "SET,7,1234.5,200"},
         {"rate (.*)", "rate 1\nrate 2\nrate 1234.5 ops"},
+        /* PCRE2 would refuse these, or find another number or none. */
+        {"\\<tps\\> = ([0-9.]+)", "tps = 1234.5"},
+        {"SET.*? ([0-9.]+) ms", "SET 7 ms 1234.5 ms"},
+        {"rate ([0-9]+|[0-9]+,[0-9.]+)", "rate 1,234.5"},
+        {"rate {,3}([0-9.]+)", "rate  1234.5"},
+        {"[/\\]s ([0-9.]+)", "ops/s 1234.5"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         metric_reading reading = find(cases[i][0], cases[i][1]);
@@ -73,10 +79,14 @@ static void figures_in_different_units_are_not_mixed(void **state)
 {
     (void)state;
     load_metric pattern;
-    assert_null(load_metric_compile(&pattern, "Latency +([0-9.]+)"));
+    assert_null(load_metric_compile(&pattern, "--metric", "Latency +([0-9.]+)"));
     assert_null(read_from(&pattern, "Latency 980.00us").failure);
-    assert_non_null(strstr(read_from(&pattern, "Latency 1.02ms").failure, "\"us\""));
-    assert_null(read_from(&pattern, "Latency 990.00us").failure);
+    assert_float_equal(read_from(&pattern, "Latency 1.02ms").value, 1020, 1e-3);
+    assert_float_equal(read_from(&pattern, "Latency 990.00\u00b5s").value, 990, 1e-3);
+    assert_non_null(strstr(read_from(&pattern, "Latency 1.02m").failure, "\"us\""));
+    assert_null(load_metric_compile(&pattern, "--metric", "Transfer +([0-9.]+)"));
+    assert_null(read_from(&pattern, "Transfer 980.00KB").failure);
+    assert_non_null(strstr(read_from(&pattern, "Transfer 1.02MB").failure, "\"KB\""));
 }
 
 int main(void)

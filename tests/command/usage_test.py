@@ -40,6 +40,22 @@ USAGE_ERRORS = {
     "compare --load true --metric '(' -- PROGRAM": "expected an extended regular expression",
     "compare --load true --lower-is-better -- PROGRAM": "needs --metric",
     "compare --load true --idle never -- PROGRAM": "expected a duration",
+    "compare --against nothing -- PROGRAM": '--against "nothing": no such allocator',
+    "compare --against system --against glibc -- PROGRAM": "--against is given twice",
+    "compare --with-env A=1 --with system -- PROGRAM": "the --with or --against before it",
+    "compare --with system --with-env A -- PROGRAM": "expected NAME=VALUE",
+    "compare --with system --with-env LD_PRELOAD=a -- PROGRAM": "cannot set LD_PRELOAD",
+    "compare --with nodalloc --with-env NODALLOC_CHECK=x -- PROGRAM": "expected on or off",
+    "compare --also a=b -- PROGRAM": "need --load",
+    "compare --load true --also b -- PROGRAM": "expected NAME=PATTERN",
+    "compare --load true --also 'a=(' -- PROGRAM": "expected an extended regular expression",
+    "compare --load true --also a=b --also a=c -- PROGRAM": 'names "a" twice',
+    "compare --runs 3 --time 1min -- PROGRAM": "--time is for --runs auto",
+    "compare --runs auto --time 0 -- PROGRAM": "above zero",
+    "compare --for time -- PROGRAM": 'unknown flag "--for"',
+    "tune": "the command to run is missing",
+    "tune --for both -- PROGRAM": "expected time or memory",
+    "tune --time soon -- PROGRAM": "expected a duration",
     "compare --timeout soon -- PROGRAM": "expected a duration",
     "compare --timeout 0 -- PROGRAM": "above zero",
     "compare --set memory_limit=1G,512 -- PROGRAM": "it means 512 bytes",
@@ -82,7 +98,7 @@ class Usage(product.TestCase):
                 self.assertEqual(list(self.folder.iterdir()), [])
 
     def test_help_has_examples_and_a_flag_for_each_option(self):
-        for words in ([], ["run"], ["compare"], ["topology"], ["options"]):
+        for words in ([], ["run"], ["compare"], ["tune"], ["topology"], ["options"]):
             text = self.output_of(NODALLOC, *words, "--help")
             self.assertRegex(text, r"Examples:\n .*nodalloc ")
             self.assertLessEqual(max(map(len, text.splitlines())), 80)

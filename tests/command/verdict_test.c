@@ -1,13 +1,9 @@
 /* The verdict of `nodalloc compare`, on simulated sweeps with seeded noise. */
-#include <math.h>
-
+#include "tests/command/noise.h"
 #include "tests/support/cmocka.h"
-#include "tests/support/support.h"
 #include "tools/command/compare/verdict.h"
 
-enum { SWEEPS = 2000, MOST_ROWS = 40, MOST_RUNS = 20, FRESH = 5, SETTING = FIXED_ROWS };
-
-typedef enum { BELL, LONG_TAIL, STALLS, DRIFT, NOISE_COUNT } noise;
+enum { SWEEPS = 2000, MOST_ROWS = 40, MANY_RUNS = 20, ROOM = 100, FRESH = 5, SETTING = FIXED_ROWS };
 
 typedef struct {
     size_t peers, settings, runs;
@@ -15,38 +11,17 @@ typedef struct {
     double effect[MOST_ROWS]; /* on a row's time, as a share */
     double luck;              /* a further effect on the first setting, in its first runs only */
     size_t failing;           /* a row other than the first, or 0 */
+    size_t against;           /* likewise */
     bool higher_is_better, interrupted, first_repeats_default;
+    bool until_clear; /* with `runs` as the most that the time allows */
 } world;
 
 typedef struct {
     size_t best[MOST_ROWS], outcomes[PEER_WINS + 1];
     size_t settings, finalists; /* sweeps that recommended one, and that had one */
+    size_t rounds;              /* of first runs, in all */
+    size_t slower; /* sweeps that recommended a row whose mean is behind the reference's */
 } tally;
-
-static uint64_t seed;
-static double machine_load;
-
-static double uniform(void)
-{
-    return (double)(random_below(&seed, 1 << 30) + 1) / (1 << 30);
-}
-
-static double bell(void)
-{
-    double radius = sqrt(-2 * log(uniform()));
-    return radius * cos(2 * M_PI * uniform());
-}
-
-static double disturbance(noise kind)
-{
-    if (kind == LONG_TAIL)
-        return 1 + 0.05 * exp(bell());
-    double factor = 1 + 0.03 * bell();
-    if (kind == STALLS && uniform() < 0.1)
-        return 2 * factor;
-    machine_load = 0.9 * machine_load + 0.05 * bell();
-    return kind == DRIFT ? factor * exp(machine_load) : factor;
-}
 
 static void simulate_run(const world *self, contender *rows, size_t index, stage part)
 {
@@ -57,10 +32,12 @@ static void simulate_run(const world *self, contender *rows, size_t index, stage
 
 static void simulate_sweep(const world *self, tally *counts)
 {
-    static double values[MOST_ROWS][STAGE_COUNT][MOST_RUNS];
+    static double values[MOST_ROWS][STAGE_COUNT][ROOM];
     contender rows[MOST_ROWS] = {0};
     comparison sweep = {.rows = rows,
                         .first_swept = FIXED_ROWS + self->peers,
+                        .reference = self->against,
+                        .has_against = self->against != 0,
                         .judged = WALL_TIME,
                         .higher_is_better = self->higher_is_better};
     sweep.row_count = sweep.first_swept + self->settings;
@@ -68,11 +45,14 @@ static void simulate_sweep(const world *self, tally *counts)
         for (stage part = 0; part < STAGE_COUNT; part++)
             rows[i].samples[part][WALL_TIME].values = values[i][part];
     rows[self->failing].failures = self->failing != 0;
-    rows[SETTING].repeats_default = self->first_repeats_default;
+    rows[SETTING].same_as = self->first_repeats_default ? &rows[ROW_NODALLOC] : NULL;
 
-    for (size_t round = 0; round < self->runs; round++)
+    for (size_t round = 0; round < self->runs; round++, counts->rounds++) {
+        if (self->until_clear && round >= USUAL_RUNS && verdict_is_clear(&sweep, NULL))
+            break;
         for (size_t turn = 0; turn < sweep.row_count; turn++)
             simulate_run(self, rows, (round + turn) % sweep.row_count, FIRST_RUNS);
+    }
     const contender *finalist = verdict_finalist(&sweep);
     for (size_t round = 0; finalist != NULL && round < FRESH; round++)
         for (size_t i = 0; i < sweep.row_count; i++)
@@ -81,9 +61,16 @@ static void simulate_sweep(const world *self, tally *counts)
     sweep.interruption = self->interrupted;
 
     verdict found = verdict_reach(&sweep, finalist);
-    assert_non_null(found.best);
-    counts->best[found.best - rows]++;
     counts->outcomes[found.outcome]++;
+    if (self->against != 0 && self->against == self->failing) {
+        assert_null(found.best);
+        return;
+    }
+    assert_non_null(found.best);
+    assert_int_equal(found.runs_needed > 0, found.outcome == UNDECIDED && !found.alike);
+    counts->best[found.best - rows]++;
+    counts->slower += sample_ratio(&found.best->samples[found.basis][WALL_TIME],
+                                   &rows[self->against].samples[found.basis][WALL_TIME]) > 1;
     counts->settings += found.best >= rows + sweep.first_swept;
     counts->finalists += finalist != NULL;
 }
@@ -91,8 +78,7 @@ static void simulate_sweep(const world *self, tally *counts)
 static tally simulate(world self)
 {
     tally counts = {0};
-    seed = 1;
-    machine_load = 0;
+    noise_restart();
     self.runs = self.runs > 0 ? self.runs : 5;
     for (int i = 0; i < SWEEPS; i++)
         simulate_sweep(&self, &counts);
@@ -103,7 +89,7 @@ static void with_no_effect_under_one_sweep_in_a_hundred_recommends_a_setting(voi
 {
     (void)state;
     static const size_t settings[] = {1, 3, 32};
-    static const size_t runs[] = {1, 2, 5, MOST_RUNS};
+    static const size_t runs[] = {1, 2, 5, MANY_RUNS};
     size_t most = 0;
     for (noise kind = 0; kind < NOISE_COUNT; kind++) {
         for (size_t i = 0; i < COUNT_OF(settings) * COUNT_OF(runs); i++) {
@@ -193,6 +179,54 @@ static void a_failed_an_unconfirmed_or_a_default_setting_is_never_recommended(vo
     }
 }
 
+static void the_verdict_is_to_the_allocator_that_is_run_today(void **state)
+{
+    (void)state;
+    world each = {
+        .peers = 1, .against = FIXED_ROWS, .effect = {[ROW_SYSTEM] = 0.5, [FIXED_ROWS] = -0.3}};
+    assert_int_equal(simulate(each).best[FIXED_ROWS], SWEEPS);
+    each.effect[FIXED_ROWS] = 0.3;
+    assert_int_equal(simulate(each).outcomes[DEFAULT_WINS], SWEEPS);
+    each.effect[ROW_SYSTEM] = -0.5;
+    assert_int_equal(simulate(each).outcomes[SYSTEM_WINS], SWEEPS);
+    each.failing = FIXED_ROWS;
+    assert_int_equal(simulate(each).outcomes[NO_RESULT], SWEEPS);
+}
+
+static void no_switch_is_advised_to_a_row_that_measured_slower(void **state)
+{
+    (void)state;
+    for (size_t i = 0; i < 4 * NOISE_COUNT; i++) {
+        world each = {.peers = 2,
+                      .settings = 2,
+                      .runs = i % 2 == 0 ? 1 : 5,
+                      .noise = (noise)(i / 4),
+                      .against = i / 2 % 2 * FIXED_ROWS,
+                      .effect = {[ROW_NODALLOC] = 0.04, [FIXED_ROWS + 1] = 0.02}};
+        assert_int_equal(simulate(each).slower, 0);
+    }
+}
+
+static void runs_until_clear_end_soon_on_a_large_gain_and_find_a_small_one(void **state)
+{
+    (void)state;
+    tally counts = simulate((world){.until_clear = true, .runs = ROOM, .effect[ROW_SYSTEM] = 0.3});
+    assert_int_equal(counts.outcomes[DEFAULT_WINS], SWEEPS);
+    assert_in_range(counts.rounds, USUAL_RUNS * SWEEPS, (USUAL_RUNS + 1) * SWEEPS);
+    counts = simulate((world){.until_clear = true, .runs = ROOM, .effect[ROW_SYSTEM] = 0.03});
+    assert_in_range(counts.outcomes[DEFAULT_WINS], SWEEPS * 19 / 20, SWEEPS);
+}
+
+static void looking_after_every_round_keeps_false_switches_rare(void **state)
+{
+    (void)state;
+    for (noise kind = 0; kind < NOISE_COUNT; kind++) {
+        tally counts = simulate((world){.until_clear = true, .runs = 40, .noise = kind});
+        print_message("noise %d: %zu of %d\n", kind, counts.outcomes[DEFAULT_WINS], SWEEPS);
+        assert_in_range(counts.outcomes[DEFAULT_WINS], 0, SWEEPS / 25);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -205,6 +239,10 @@ int main(void)
         cmocka_unit_test(one_run_proves_nothing_but_does_not_favour_a_far_slower_row),
         cmocka_unit_test(a_peer_can_win_and_the_baseline_cannot),
         cmocka_unit_test(a_failed_an_unconfirmed_or_a_default_setting_is_never_recommended),
+        cmocka_unit_test(the_verdict_is_to_the_allocator_that_is_run_today),
+        cmocka_unit_test(no_switch_is_advised_to_a_row_that_measured_slower),
+        cmocka_unit_test(runs_until_clear_end_soon_on_a_large_gain_and_find_a_small_one),
+        cmocka_unit_test(looking_after_every_round_keeps_false_switches_rare),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -50,7 +50,8 @@ class Manual(product.TestCase):
             self.assertEqual(changeable_in(text), changeable)
 
     def test_each_flag_of_the_command_is_described(self):
-        for subcommand in ("run", "compare", "topology", "options", "stats", "top", "set", "purge"):
+        for subcommand in ("run", "compare", "tune", "topology", "options", "stats", "top", "set",
+                           "purge"):
             own_part = self.output_of(NODALLOC, subcommand, "--help").split("\nOPTIONS")[0]
             for flag in re.findall(r"--[a-z-]+", own_part):
                 self.assertTrue(flag in man_page(1) and flag in page("command.md"), flag)

@@ -1,6 +1,6 @@
 # The command shares the option table and the topology with the library, but does not link it: it
 # has to measure other allocators too.
-file(GLOB sources CONFIGURE_DEPENDS *.c compare/*.c process/*.c
+file(GLOB sources CONFIGURE_DEPENDS *.c compare/*.c tune/*.c process/*.c
     ${PROJECT_SOURCE_DIR}/src/options/options*.c ${PROJECT_SOURCE_DIR}/topology/*/*.c)
 list(FILTER sources EXCLUDE REGEX "/(probe|hwloc_library|private_library)\\.c$")
 add_executable(nodalloc-command ${sources}

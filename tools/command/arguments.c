@@ -11,8 +11,6 @@
 #include "tools/command/process/remote.h"
 
 enum {
-    DEFAULT_RUNS = 5,       /* the fewest whose median shrugs off two bad runs */
-    MOST_RUNS = 10000,      /* more is surely a slip of the keyboard */
     ALIKE_ENOUGH = 500,     /* half of option_likeness's scale */
     DEFAULT_WAIT_MS = 2000, /* most servers allocate in a timer at least once a second */
 };
@@ -23,7 +21,12 @@ enum {
     FLAG_HELP = 'h',
     FLAG_VERSION = UCHAR_MAX + 1,
     FLAG_BASELINE,
-    FLAG_RUNS,
+    FLAG_RUNS, /* from here to FLAG_SHOW_OUTPUT, they go to compare_flags_take */
+    FLAG_TIME,
+    FLAG_FOR,
+    FLAG_AGAINST,
+    FLAG_WITH_ENV,
+    FLAG_ALSO,
     FLAG_WITH,
     FLAG_SET,
     FLAG_LOAD,
@@ -51,11 +54,13 @@ enum {
 };
 
 static const char *const subcommand_names[SUBCOMMAND_COUNT] = {
-    [RUN] = "run",         [COMPARE] = "compare", [TOPOLOGY] = "topology", [OPTIONS] = "options",
-    [STATS] = "stats",     [TOP] = "top",         [SET] = "set",           [PURGE] = "purge",
-    [PROFILE] = "profile", [NUMA] = "numa",       [PLACE] = "place"};
+    [RUN] = "run",         [COMPARE] = "compare", [TUNE] = "tune", [TOPOLOGY] = "topology",
+    [OPTIONS] = "options", [STATS] = "stats",     [TOP] = "top",   [SET] = "set",
+    [PURGE] = "purge",     [PROFILE] = "profile", [NUMA] = "numa", [PLACE] = "place"};
 
 enum { ABOUT_SERVICES = 1U << STATS | 1U << TOP | 1U << SET | 1U << PURGE };
+
+enum { MEASURING = 1U << COMPARE | 1U << TUNE };
 
 static const struct {
     struct option flag;
@@ -64,19 +69,24 @@ static const struct {
     {{"help", no_argument, NULL, FLAG_HELP}, ~0U},
     {{"version", no_argument, NULL, FLAG_VERSION}, ~0U},
     {{"baseline", no_argument, NULL, FLAG_BASELINE}, 1U << RUN},
-    {{"runs", required_argument, NULL, FLAG_RUNS}, 1U << COMPARE},
-    {{"with", required_argument, NULL, FLAG_WITH}, 1U << COMPARE},
-    {{"set", required_argument, NULL, FLAG_SET}, 1U << COMPARE},
-    {{"load", required_argument, NULL, FLAG_LOAD}, 1U << COMPARE},
-    {{"ready", required_argument, NULL, FLAG_READY}, 1U << COMPARE},
-    {{"metric", required_argument, NULL, FLAG_METRIC}, 1U << COMPARE},
-    {{"lower-is-better", no_argument, NULL, FLAG_LOWER_IS_BETTER}, 1U << COMPARE},
-    {{"idle", required_argument, NULL, FLAG_IDLE}, 1U << COMPARE},
-    {{"timeout", required_argument, NULL, FLAG_TIMEOUT}, 1U << COMPARE},
-    {{"show-output", no_argument, NULL, FLAG_SHOW_OUTPUT}, 1U << COMPARE},
+    {{"runs", required_argument, NULL, FLAG_RUNS}, MEASURING},
+    {{"with", required_argument, NULL, FLAG_WITH}, MEASURING},
+    {{"against", required_argument, NULL, FLAG_AGAINST}, MEASURING},
+    {{"with-env", required_argument, NULL, FLAG_WITH_ENV}, MEASURING},
+    {{"also", required_argument, NULL, FLAG_ALSO}, MEASURING},
+    {{"time", required_argument, NULL, FLAG_TIME}, MEASURING},
+    {{"for", required_argument, NULL, FLAG_FOR}, 1U << TUNE},
+    {{"set", required_argument, NULL, FLAG_SET}, MEASURING},
+    {{"load", required_argument, NULL, FLAG_LOAD}, MEASURING},
+    {{"ready", required_argument, NULL, FLAG_READY}, MEASURING},
+    {{"metric", required_argument, NULL, FLAG_METRIC}, MEASURING},
+    {{"lower-is-better", no_argument, NULL, FLAG_LOWER_IS_BETTER}, MEASURING},
+    {{"idle", required_argument, NULL, FLAG_IDLE}, MEASURING},
+    {{"timeout", required_argument, NULL, FLAG_TIMEOUT}, MEASURING},
+    {{"show-output", no_argument, NULL, FLAG_SHOW_OUTPUT}, MEASURING},
     {{"json", no_argument, NULL, FLAG_JSON},
-     1U << COMPARE | 1U << TOPOLOGY | 1U << OPTIONS | 1U << STATS | 1U << NUMA},
-    {{"csv", no_argument, NULL, FLAG_CSV}, 1U << COMPARE},
+     MEASURING | 1U << TOPOLOGY | 1U << OPTIONS | 1U << STATS | 1U << NUMA},
+    {{"csv", no_argument, NULL, FLAG_CSV}, MEASURING},
     {{"prometheus", no_argument, NULL, FLAG_PROMETHEUS}, 1U << STATS},
     {{"env", no_argument, NULL, FLAG_ENV}, 1U << TOPOLOGY},
     {{"full", no_argument, NULL, FLAG_FULL}, 1U << STATS},
@@ -146,6 +156,11 @@ static void refuse_flag(const char *word, const struct option *flags)
     usage_error("unknown flag %s%s", quoted(word), advice);
 }
 
+static bool takes_command(subcommand action)
+{
+    return action == RUN || action == COMPARE || action == TUNE;
+}
+
 static bool is_long_flag(const char *word)
 {
     return strncmp(word, "--", 2) == 0;
@@ -158,7 +173,7 @@ static const char *take_value_of_switch(subcommand action, option_id id, char **
     if (next == NULL || is_long_flag(next))
         return "on";
     uint64_t parsed = 0;
-    if ((action == RUN || action == COMPARE) && option_parse(id, next, &parsed) == VALUE_BAD)
+    if (takes_command(action) && option_parse(id, next, &parsed) == VALUE_BAD)
         usage_error("--%s %s; if it is the command to run, put -- before it", flag_name(id),
                     refusal(id, next));
     return words[optind++];
@@ -183,16 +198,6 @@ static void set_option(arguments *self, option_id id, const char *value)
     self->flagged[id] = true;
 }
 
-static size_t parse_runs(const char *value)
-{
-    char *end = NULL;
-    long runs = strtol(value, &end, 10);
-    if (*end != '\0' || runs < 1 || runs > MOST_RUNS)
-        usage_error("--runs %s is not valid: expected a count from 1 to %d", quoted(value),
-                    MOST_RUNS);
-    return (size_t)runs;
-}
-
 static uint64_t parse_wait(const char *value)
 {
     uint64_t wait_ms = 0;
@@ -200,13 +205,6 @@ static uint64_t parse_wait(const char *value)
         usage_error("--wait %s is not valid: expected a duration such as 250ms, 10s or 2min",
                     quoted(value));
     return wait_ms;
-}
-
-static void set_once(const char **field, const char *flag, const char *value)
-{
-    if (*field != NULL)
-        usage_error("--%s is given twice", flag);
-    *field = value;
 }
 
 static void set_format(arguments *self, output_format format)
@@ -247,36 +245,6 @@ static void take_flag(arguments *self, int flag, const char *value)
         show_version();
     case FLAG_BASELINE:
         self->baseline = true;
-        break;
-    case FLAG_RUNS:
-        self->runs = parse_runs(value);
-        break;
-    case FLAG_WITH:
-        string_list_add(&self->peers, value);
-        break;
-    case FLAG_SET:
-        string_list_add(&self->sweeps, value);
-        break;
-    case FLAG_LOAD:
-        set_once(&self->load, "load", value);
-        break;
-    case FLAG_READY:
-        set_once(&self->ready, "ready", value);
-        break;
-    case FLAG_METRIC:
-        set_once(&self->metric, "metric", value);
-        break;
-    case FLAG_IDLE:
-        set_once(&self->idle, "idle", value);
-        break;
-    case FLAG_TIMEOUT:
-        set_once(&self->timeout, "timeout", value);
-        break;
-    case FLAG_LOWER_IS_BETTER:
-        self->lower_is_better = true;
-        break;
-    case FLAG_SHOW_OUTPUT:
-        self->show_output = true;
         break;
     case FLAG_OUTPUT:
         self->output = self->profile.output = value;
@@ -337,7 +305,11 @@ static char **take_flags(arguments *self, int count, char **words)
             continue;
         }
         bool has_value = index >= 0 && flags[index].has_arg != no_argument;
-        take_flag(self, flag, has_value ? take_value(self->action, &flags[index], words) : "");
+        const char *value = has_value ? take_value(self->action, &flags[index], words) : "";
+        if (flag >= FLAG_RUNS && flag <= FLAG_SHOW_OUTPUT)
+            compare_flags_take(&self->compare, flags[index].name, value);
+        else
+            take_flag(self, flag, value);
     }
 }
 
@@ -409,8 +381,7 @@ arguments arguments_parse(int count, char **words)
         exit(EXIT_SUCCESS);
     }
 
-    arguments self = {
-        .action = find_subcommand(first), .runs = DEFAULT_RUNS, .wait_ms = DEFAULT_WAIT_MS};
+    arguments self = {.action = find_subcommand(first), .wait_ms = DEFAULT_WAIT_MS};
     help_to_try = formatted("nodalloc %s --help", first);
     self.command = take_flags(&self, count - 1, words + 1);
     if (subcommand_is_about_process(self.action)) {
@@ -421,10 +392,9 @@ arguments arguments_parse(int count, char **words)
         else if (self.action != PROFILE)
             take_pids(&self);
     }
-    bool takes_command = self.action == RUN || self.action == COMPARE;
-    if (takes_command && self.command[0] == NULL)
+    if (takes_command(self.action) && self.command[0] == NULL)
         usage_error("the command to run is missing, as in: nodalloc %s -- ls -l", first);
-    if (!takes_command && self.command[0] != NULL)
+    if (!takes_command(self.action) && self.command[0] != NULL)
         usage_error("%s takes no argument such as %s", first, quoted(self.command[0]));
     return self;
 }

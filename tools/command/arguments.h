@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <sys/types.h>
 
+#include "tools/command/compare/compare_flags.h"
 #include "tools/command/process/target.h"
 #include "tools/command/profile/profile_command.h"
 #include "tools/command/words.h"
@@ -13,6 +14,7 @@ enum { EXIT_USAGE = 2 };
 typedef enum {
     RUN,
     COMPARE,
+    TUNE,
     TOPOLOGY,
     OPTIONS,
     STATS,
@@ -44,15 +46,9 @@ typedef struct {
     subcommand action;
     output_format format;
     bool baseline;
-    bool show_output;
     bool flagged[OPTION_COUNT]; /* the option was given as a flag */
-    size_t runs;
-    string_list peers;  /* each --with */
-    string_list sweeps; /* each --set */
-    /* Of `compare`, as they were given, or NULL. */
-    const char *load, *ready, *metric, *idle, *timeout;
-    bool lower_is_better;
-    char **command; /* ends with NULL */
+    compare_flags compare;      /* of `tune` too */
+    char **command;             /* ends with NULL */
 
     target target;
     pid_t pid;            /* if the target is one process; else 0 */

@@ -11,6 +11,7 @@
 __attribute__((noreturn)) void run_command(const arguments *given);
 
 int compare_command(const arguments *given);
+int tune_command(const arguments *given);
 
 /* These look into, or send a request to, the processes of given->target. */
 int stats_command(const arguments *given);

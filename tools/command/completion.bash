@@ -28,7 +28,8 @@ _nodalloc_command() {
 _nodalloc_value() {
     local values
     case $2 in
-    --with) _nodalloc_offer -W 'jemalloc mimalloc tcmalloc' -- "$3" ;;
+    --with | --against) _nodalloc_offer -W 'jemalloc mimalloc tcmalloc' -- "$3" ;;
+    --runs) _nodalloc_offer -W auto -- "$3" ;;
     --set)
         compopt -o nospace 2>/dev/null
         values=$(sed '1,/^--show-output/d; s/^--\([a-z-]*\).*/\1=/; y/-/_/' <<<"$1")
@@ -38,14 +39,14 @@ _nodalloc_value() {
     --tree) _nodalloc_offer -W "$(_nodalloc_processes "${COMP_WORDS[0]}")" -- "$3" ;;
     --unit) _nodalloc_offer -W "$(systemctl list-units --type=service --plain --no-legend 2>/dev/null |
         cut -d ' ' -f 1)" -- "$3" ;;
-    --load | --ready | --metric | --idle | --timeout | --wait) ;;
+    --load | --ready | --metric | --also | --with-env | --time | --idle | --timeout | --wait) ;;
     --*)
         values=$(sed -n "s/^$2  *//p" <<<"$1" | tr -s '[]| ' '\n' | grep -x '[a-z0-9-]*')
-        [[ $2 == --runs ]] || _nodalloc_offer -W "$values" -- "$3"
+        _nodalloc_offer -W "$values" -- "$3"
         ;;
     *) return 1 ;;
     esac
-    [[ ! $2 =~ ^--(with|.*-file|cgroup|output|base|svg)$ ]] || compopt -o default 2>/dev/null
+    [[ ! $2 =~ ^--(with|against|.*-file|cgroup|output|base|svg)$ ]] || compopt -o default 2>/dev/null
     return 0
 }
 
@@ -70,7 +71,7 @@ _nodalloc() {
     local word=${COMP_WORDS[COMP_CWORD]} flag=${COMP_WORDS[COMP_CWORD - 1]} flags index
     COMPREPLY=()
     if ((COMP_CWORD == 1)); then
-        _nodalloc_offer -W 'run compare topology options stats top set purge profile numa place --help --version' -- "$word"
+        _nodalloc_offer -W 'run compare tune topology options stats top set purge profile numa place --help --version' -- "$word"
         return
     fi
     for ((index = 2; index < COMP_CWORD; index++)); do

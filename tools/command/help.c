@@ -2,6 +2,19 @@
 
 #include <stdio.h>
 
+#define MEASURING_FLAGS                                                               \
+    "  --timeout DURATION   fail a run that takes longer; a bare number is seconds\n" \
+    "  --load COMMAND       time this shell command against the server\n"             \
+    "  --ready COMMAND      repeat this until it succeeds, and then start the load\n" \
+    "  --metric PATTERN     judge by the number that this regular expression finds\n" \
+    "                       in the load's output; higher is better\n"                 \
+    "  --lower-is-better    the metric is a cost, such as a latency\n"                \
+    "  --also NAME=PATTERN  show a further number from the load's output\n"           \
+    "  --idle DURATION      wait this long to read idle memory (default 1s)\n"        \
+    "  --json               write the results as JSON\n"                              \
+    "  --csv                write the results as CSV\n"                               \
+    "  --show-output        pass the command's output on to standard error\n"
+
 #define WAIT_FLAG                                                                     \
     "  --wait DURATION      how long to wait for an idle process (default 2s); the\n" \
     "                       request stays with it afterwards\n"
@@ -28,30 +41,51 @@ static const struct {
         },
     [COMPARE] =
         {
-            "compare [--runs N] [--with NAME_OR_PATH]... [--timeout DURATION]\n"
+            "compare [--against NAME_OR_PATH] [--with NAME_OR_PATH]...\n"
+            "           [--runs N | --runs auto [--time DURATION]] [--set OPTION=A,B,C]...\n"
             "           [--load COMMAND [--ready COMMAND] [--metric PATTERN]]\n"
-            "           [--set OPTION=A,B,C]... [--json | --csv] [OPTIONS] -- COMMAND...",
+            "           [--json | --csv] [OPTIONS] -- COMMAND...",
             "Measures the command under the system allocator, the baseline and nodalloc,\n"
             "taking turns, after a warm-up. With --load, the command is a server.\n"
             "\n"
-            "  --runs N             measured runs of each (default 5)\n"
+            "  --against NAME_OR_PATH\n"
+            "                       judge against the allocator that you run today\n"
             "  --with NAME_OR_PATH  add another allocator: jemalloc, mimalloc, tcmalloc, ...\n"
-            "  --set OPTION=A,B,C   try each value; several of these try every combination\n"
-            "  --timeout DURATION   fail a run that takes longer; a bare number is seconds\n"
-            "  --load COMMAND       time this shell command against the server\n"
-            "  --ready COMMAND      repeat this until it succeeds, and then start the load\n"
-            "  --metric PATTERN     judge by the number that this regular expression finds\n"
-            "                       in the load's output; higher is better\n"
-            "  --lower-is-better    the metric is a cost, such as a latency\n"
-            "  --idle DURATION      wait this long to read idle memory (default 1s)\n"
-            "  --json               write the results as JSON\n"
-            "  --csv                write the results as CSV\n"
-            "  --show-output        pass the command's output on to standard error\n",
-            "  nodalloc compare --with jemalloc -- python3 job.py\n"
+            "  --with-env NAME=VALUE\n"
+            "                       a variable for the --with or --against before it\n"
+            "  --runs N|auto        measured runs of each (default 5); auto goes on until\n"
+            "                       the verdict is clear or the time is up\n"
+            "  --time DURATION      the time for --runs auto (default 5min)\n"
+            "  --set OPTION=A,B,C   try each value; several of these try every "
+            "combination\n" MEASURING_FLAGS,
+            "  nodalloc compare --runs auto --against jemalloc \\\n"
+            "      --with-env MALLOC_CONF=background_thread:true -- python3 job.py\n"
             "  nodalloc compare --runs 10 --set cache_max=1M,4M,16M -- sort < big.txt\n"
             "  nodalloc compare --ready 'redis-cli -s r.sock ping' \\\n"
             "      --load 'redis-benchmark -s r.sock -q -t set' --metric '([0-9.]+) req' \\\n"
             "      -- redis-server --port 0 --unixsocket r.sock --save ''\n",
+        },
+    [TUNE] =
+        {
+            "tune [--for time|memory] [--time DURATION] [compare's flags]\n"
+            "           [OPTIONS] -- COMMAND...",
+            "Finds nodalloc's best settings for the command, which it runs many times. It\n"
+            "prints them as lines for an environment file, or none if the defaults are as\n"
+            "good. Progress, the gain and its cost go to standard error. An option that you\n"
+            "set stays as it is. With --load, the command is a server.\n"
+            "\n"
+            "  --for time|memory    what to improve (default time)\n"
+            "  --time DURATION      end within this time (default 5min)\n"
+            "  --set OPTION=A,B,C   try these values instead of tune's own for the option\n"
+            "  --runs N|auto        the most runs of a setting in each stage\n"
+            "  --against NAME_OR_PATH\n"
+            "                       show the result beside the allocator that you run today\n"
+            "  --with NAME_OR_PATH  or beside any other\n"
+            "  --with-env NAME=VALUE\n"
+            "                       a variable for the --with or --against before "
+            "it\n" MEASURING_FLAGS,
+            "  nodalloc tune -- python3 job.py > job.env\n"
+            "  nodalloc tune --for memory --time 10min --load ./traffic.sh -- ./server\n",
         },
     [TOPOLOGY] =
         {
@@ -193,6 +227,7 @@ void help_print_overview(void)
          "\n"
          "  run       run a program with nodalloc preloaded\n"
          "  compare   measure a program under several allocators and settings\n"
+         "  tune      find the best settings for a program\n"
          "  topology  show the machine's nodes, and the arenas that they get\n"
          "  options   list each option with its meaning, default and present value\n"
          "  stats     print the report of a running process, or of a whole service\n"

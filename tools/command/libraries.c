@@ -99,7 +99,7 @@ static const char *search_by_name(const char *name)
     return found;
 }
 
-const char *library_peer(const char *name_or_path)
+const char *library_peer(const char *flag, const char *name_or_path)
 {
     if (strchr(name_or_path, '/') == NULL && !elf_inspect(name_or_path).defines_malloc) {
         char *name = formatted("%s", name_or_path);
@@ -109,16 +109,16 @@ const char *library_peer(const char *name_or_path)
         if (found == NULL)
             found = search_by_name(name);
         if (found == NULL)
-            usage_error("--with %s: no such allocator is installed; install it, or give the path "
+            usage_error("--%s %s: no such allocator is installed; install it, or give the path "
                         "of its library",
-                        quoted(name_or_path));
+                        flag, quoted(name_or_path));
         return found;
     }
     const char *path = absolute(name_or_path);
     if (path == NULL)
-        usage_error("--with %s: %s", quoted(name_or_path), strerror(errno));
+        usage_error("--%s %s: %s", flag, quoted(name_or_path), strerror(errno));
     if (!elf_inspect(path).defines_malloc)
-        usage_error("--with %s: this is not a library for this machine that defines malloc",
+        usage_error("--%s %s: this is not a library for this machine that defines malloc", flag,
                     quoted(name_or_path));
     return path;
 }

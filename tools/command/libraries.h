@@ -14,8 +14,8 @@
 /* One of the above, from this command's build folder or prefix. Ends the process if it is lost. */
 const char *library_own(const char *name);
 
-/* Another allocator, by its name or path. A usage error if there is no such thing. */
-const char *library_peer(const char *name_or_path);
+/* Another allocator, by its name or path. A usage error of this flag if there is none. */
+const char *library_peer(const char *flag, const char *name_or_path);
 
 /* The assignments, NAME=VALUE, that put `library` ahead of what is preloaded already. Any nodalloc
  * there is dropped, since two would both report. With NULL, that is all that they do. */

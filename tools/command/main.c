@@ -33,6 +33,8 @@ static int dispatch(int count, char **words)
         run_command(&given);
     case COMPARE:
         return compare_command(&given);
+    case TUNE:
+        return tune_command(&given);
     case TOPOLOGY:
         if (given.format == FORMAT_VARIABLE)
             return topology_variable_command();

@@ -1,68 +1,28 @@
-/* nodalloc compare: the order of the runs, and what becomes of each. */
+/* nodalloc compare: the order of the runs, and when they end. */
 #include <err.h>
-#include <fcntl.h>
-#include <math.h>
-#include <paths.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
 
 #include "tools/command/commands.h"
 #include "tools/command/compare/results.h"
-#include "tools/command/compare/trial.h"
+#include "tools/command/compare/rows.h"
+#include "tools/command/compare/sweep.h"
+#include "tools/command/compare/turn.h"
 #include "tools/command/program.h"
 
-enum { WARM_UP = 0, USUAL_WIDTH = 80 };
+typedef struct {
+    runner runs;
+    comparison *results;
+    const contender *finalist;
+    size_t rounds[STAGE_COUNT];
+    double *row_seconds; /* that each row's last turn took */
+} schedule;
 
-/* Replaces the line of progress. An empty one clears it. */
-static void show_progress(const comparison *self, const char *line)
+static trial take_turn(schedule *self, size_t index, stage part, const char *label)
 {
-    struct winsize window = {0};
-    if (self->given->show_output || ioctl(STDERR_FILENO, TIOCGWINSZ, &window) != 0)
-        return;
-    int width = (window.ws_col > 0 ? window.ws_col : USUAL_WIDTH) - 1;
-    fprintf(stderr, "\r%-*.*s\r", width, width, line);
-}
-
-static const char *round_name(const comparison *self, stage part, size_t round)
-{
-    if (round == WARM_UP)
-        return "warm-up";
-    return formatted("%srun %zu of %zu", part == FRESH_RUNS ? "fresh " : "", round,
-                     self->runs[part]);
-}
-
-static void take_turn(runner *runs, contender *row, stage part, size_t round)
-{
-    comparison *self = runs->results;
-    if (self->interruption != 0)
-        return;
-    char line[2 * USUAL_WIDTH];
-    snprintf(line, sizeof line, "%s: %s", round_name(self, part, round), printable(row->name));
-    show_progress(self, line);
-    trial result;
-    do
-        result =
-            self->given->load != NULL ? trial_of_server(runs, row) : trial_of_program(runs, row);
-    while (runs->suspended && (result.failure == NULL || result.timed_out) &&
-           self->interruption == 0);
-    show_progress(self, "");
-    if (self->interruption != 0)
-        return;
-
-    if (result.failure != NULL) {
-        warnx("%s failed: %s", line, result.failure);
-        if (row->failures++ == 0) {
-            row->failure = result.failure;
-            runner_show_errors(runs);
-        }
-    } else if (round != WARM_UP) {
-        sample *samples = row->samples[part];
-        for (metric each = 0; each < METRIC_COUNT; each++)
-            if (!isnan(result.figures[each]))
-                samples[each].values[samples[each].count++] = result.figures[each];
-    }
+    double start = seconds_now();
+    trial result = turn_take(&self->runs, &self->results->rows[index], part, label);
+    self->row_seconds[index] = seconds_now() - start;
+    return result;
 }
 
 static size_t rows_with_failures(const comparison *self)
@@ -73,89 +33,156 @@ static size_t rows_with_failures(const comparison *self)
     return count;
 }
 
-/* Each round starts one row further on, so that no row always goes first. */
-static void run_every_row(runner *runs)
+/* A program that is linked with an allocator, as Debian's Redis is with jemalloc, gains nothing
+ * from having it preloaded too. */
+static void find_system_among_rows(schedule *self, pid_t leader)
 {
-    comparison *self = runs->results;
-    for (size_t round = WARM_UP; round <= self->runs[FIRST_RUNS]; round++) {
-        for (size_t turn = 0; turn < self->row_count; turn++)
-            take_turn(runs, &self->rows[(round + turn) % self->row_count], FIRST_RUNS, round);
-        if (round == WARM_UP && rows_with_failures(self) == self->row_count) {
-            comparison_note(self, "Every warm-up failed, so nothing was measured.");
-            break;
-        }
+    comparison *results = self->results;
+    for (size_t i = ROW_SYSTEM + 1; i < results->first_swept; i++) {
+        contender *row = &results->rows[i];
+        if (row->same_as == NULL && row->variables.count == 0 &&
+            probe_log_shows_only(&self->runs.log, leader, row))
+            row->same_as = &results->rows[ROW_SYSTEM];
     }
 }
 
-/* The finalist and the rows outside the sweep. Every other round goes backwards, so that no row
- * always comes in the wake of the same one. */
-static void run_afresh(runner *runs, const contender *finalist)
+static void warm_up(schedule *self)
 {
-    comparison *self = runs->results;
-    for (size_t round = 1; round <= self->runs[FRESH_RUNS]; round++) {
-        for (size_t turn = 0; turn < self->row_count; turn++) {
-            size_t index = round % 2 == 0 ? turn : self->row_count - 1 - turn;
-            contender *row = &self->rows[index];
-            if (row->failures == 0 && (index < self->first_swept || row == finalist))
-                take_turn(runs, row, FRESH_RUNS, round);
-        }
+    trial system = take_turn(self, ROW_SYSTEM, WARM_UP, "warm-up");
+    if (system.failure == NULL)
+        find_system_among_rows(self, system.leader);
+    for (size_t i = ROW_SYSTEM + 1; i < self->results->row_count; i++)
+        if (self->results->rows[i].same_as == NULL)
+            take_turn(self, i, WARM_UP, "warm-up");
+}
+
+/* A row that has failed cannot win, so it runs only where a count of runs was asked for. */
+static bool takes_part(const schedule *self, size_t index, stage part, bool with_settings)
+{
+    const comparison *results = self->results;
+    const contender *row = &results->rows[index];
+    bool is_wanted = index < results->first_swept || with_settings ||
+                     (part == FRESH_RUNS && row == self->finalist);
+    return is_wanted && row->same_as == NULL &&
+           (row->failures == 0 || (part == FIRST_RUNS && !results->runs_until_clear));
+}
+
+/* Each first round starts one row further on, so that no row always goes first. Every other fresh
+ * one goes backwards, so that no row always comes in the wake of the same one. False if the runs
+ * are at an end. */
+static bool run_round(schedule *self, stage part, bool with_settings)
+{
+    comparison *results = self->results;
+    size_t count = results->row_count;
+    double end = seconds_now();
+    for (size_t i = 0; i < count; i++)
+        end += takes_part(self, i, part, with_settings) ? self->row_seconds[i] : 0;
+    /* A warm-up may be slower than any later run, so the first round is always begun. */
+    results->out_of_time |= end > self->runs.deadline && self->rounds[FIRST_RUNS] > 0;
+    if (results->out_of_time || results->interruption != 0 || self->rounds[part] == MOST_RUNS)
+        return false;
+
+    size_t round = ++self->rounds[part];
+    const char *label =
+        formatted("%srun %zu%s", part == FRESH_RUNS ? "fresh " : "", round,
+                  results->runs_until_clear ? "" : formatted(" of %zu", results->runs[part]));
+    for (size_t turn = 0; turn < count; turn++) {
+        size_t index = part == FIRST_RUNS ? (round + turn) % count
+                       : round % 2 == 0   ? turn
+                                          : count - 1 - turn;
+        if (takes_part(self, index, part, with_settings))
+            take_turn(self, index, part, label);
     }
+    bool is_whole = !results->out_of_time && results->interruption == 0;
+    if (results->runs_until_clear && is_whole)
+        results->runs[part] = round;
+    return is_whole;
+}
+
+static void run_as_counted(schedule *self)
+{
+    const size_t *wanted = self->results->runs;
+    while (self->rounds[FIRST_RUNS] < wanted[FIRST_RUNS] && run_round(self, FIRST_RUNS, true))
+        continue;
+    self->finalist = verdict_finalist(self->results);
+    while (self->finalist != NULL && self->rounds[FRESH_RUNS] < wanted[FRESH_RUNS] &&
+           run_round(self, FRESH_RUNS, false))
+        continue;
+}
+
+/* A finalist gets the second half of the time for its fresh runs. */
+static bool sweep_is_over(const schedule *self)
+{
+    const comparison *results = self->results;
+    if (self->runs.deadline - seconds_now() < results->budget_seconds / 2 &&
+        verdict_finalist(results) != NULL)
+        return true;
+    return self->rounds[FIRST_RUNS] >= USUAL_RUNS && verdict_sweep_is_clear(results);
+}
+
+static void run_until_clear(schedule *self)
+{
+    const comparison *results = self->results;
+    while (!sweep_is_over(self) && run_round(self, FIRST_RUNS, true))
+        continue;
+    self->finalist = verdict_finalist(results);
+    while (self->finalist != NULL && run_round(self, FRESH_RUNS, false))
+        if (self->rounds[FRESH_RUNS] >= USUAL_RUNS &&
+            verdict_finalist_is_clear(results, self->finalist))
+            break;
+    while (verdict_reach(results, self->finalist).basis == FIRST_RUNS &&
+           !verdict_is_clear(results, self->finalist) && run_round(self, FIRST_RUNS, false))
+        continue;
 }
 
 /* Returns the finalist, if there was one. */
-static const contender *measure(comparison *self)
+static const contender *measure(comparison *results)
 {
-    runner runs;
-    runner_start(&runs, self);
-    run_every_row(&runs);
-    const contender *finalist = verdict_finalist(self);
-    if (finalist != NULL)
-        run_afresh(&runs, finalist);
-    runner_stop(&runs);
-    if (self->interruption != 0)
-        comparison_note(self, "Interrupted: these are the runs that had finished.");
-    return finalist;
-}
+    schedule self = {.results = results};
+    self.row_seconds = allocate(results->row_count, sizeof *self.row_seconds);
+    runner_start(&self.runs, results);
+    warm_up(&self);
+    if (rows_with_failures(results) == results->row_count)
+        comparison_note(results, "Every warm-up failed, so nothing was measured.");
+    else if (results->runs_until_clear)
+        run_until_clear(&self);
+    else
+        run_as_counted(&self);
+    runner_stop(&self.runs);
+    free(self.row_seconds);
 
-/* Or else the files opened later would take the place of a standard stream. */
-static void fill_closed_streams(void)
-{
-    int fd = open(_PATH_DEVNULL, O_RDONLY);
-    while (fd >= 0 && fd <= STDERR_FILENO)
-        fd = open(_PATH_DEVNULL, O_RDONLY);
-    if (fd >= 0)
-        close(fd);
-}
-
-/* By the signal itself, so that a shell loop around this command stops too. */
-static void end_by(int signal_number)
-{
-    sigset_t only;
-    sigemptyset(&only);
-    sigaddset(&only, signal_number);
-    fflush(stdout);
-    signal(signal_number, SIG_DFL);
-    raise(signal_number);
-    sigprocmask(SIG_UNBLOCK, &only, NULL);
+    if (results->interruption != 0)
+        comparison_note(results, "Interrupted: these are the runs that had finished.");
+    else if (results->out_of_time)
+        comparison_note(results, formatted("The time of %g s is up; --time can allow more.",
+                                           results->budget_seconds));
+    return self.finalist;
 }
 
 int compare_command(const arguments *given)
 {
-    fill_closed_streams();
+    sweep settings = sweep_parse(&given->compare.sweeps);
+    size_t setting_count = sweep_count(&settings);
     comparison self = comparison_plan(given);
+    rows_lay_out(&self, setting_count);
+    for (size_t number = 0; number < setting_count; number++) {
+        const char *values[OPTION_COUNT];
+        sweep_choose(&settings, number, values);
+        rows_add_setting(&self, values);
+    }
     program_warn_of_obstacle(program_find(given->command[0]));
-    verdict found = verdict_reach(&self, measure(&self));
 
-    if (given->format == FORMAT_JSON)
-        results_print_json(&self, &found);
-    else if (given->format == FORMAT_CSV)
-        results_print_csv(&self, &found);
-    else
+    verdict found = verdict_reach(&self, measure(&self));
+    if (given->format == FORMAT_TEXT)
         results_print_text(&self, &found);
+    else
+        results_print_data(&self, &found, results_summary(&self, &found), given->format);
     for (size_t i = 0; given->format != FORMAT_TEXT && i < self.notes.count; i++)
         warnx("%s", self.notes.items[i]);
 
     if (self.interruption != 0)
-        end_by(self.interruption);
-    return self.interruption == 0 && rows_with_failures(&self) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+        runner_end_by(self.interruption);
+    return self.interruption == 0 && rows_with_failures(&self) == 0 && found.outcome != NO_RESULT
+               ? EXIT_SUCCESS
+               : EXIT_FAILURE;
 }

@@ -39,8 +39,9 @@ static char *with_digit_classes(const char *pattern)
     return plain;
 }
 
-const char *load_metric_compile(load_metric *self, const char *pattern)
+const char *load_metric_compile(load_metric *self, const char *flag, const char *pattern)
 {
+    self->flag = flag;
     self->unit = NULL;
     int error = regcomp(&self->expression, with_digit_classes(pattern), REG_EXTENDED);
     if (error == 0 && pattern[0] != '\0')
@@ -120,6 +121,20 @@ static const char *start_of_number(const char *line, const char *digit)
     return digit;
 }
 
+/* NAN for any other unit. A bare m may be minutes or millions. */
+static double nanoseconds_in(const char *unit)
+{
+    static const struct {
+        const char *name;
+        double nanoseconds;
+    } units[] = {{"ns", 1},   {"us", 1e3},   {"\u00b5s", 1e3}, {"\u03bcs", 1e3}, {"usec", 1e3},
+                 {"ms", 1e6}, {"msec", 1e6}, {"s", 1e9},       {"sec", 1e9}};
+    for (size_t i = 0; i < sizeof units / sizeof *units; i++)
+        if (strcmp(unit, units[i].name) == 0)
+            return units[i].nanoseconds;
+    return NAN;
+}
+
 /* Returns NULL, or what is wrong with the line. */
 static const char *read_number(load_metric *self, const char *line, double *value)
 {
@@ -152,10 +167,11 @@ static const char *read_number(load_metric *self, const char *line, double *valu
     const char *unit = formatted("%.*s", (int)length, end);
     if (self->unit == NULL)
         self->unit = unit;
-    return strcmp(unit, self->unit) == 0
-               ? NULL
-               : formatted("finds the unit %s, where an earlier run had %s", quoted(unit),
-                           quoted(self->unit));
+    if (strcmp(unit, self->unit) != 0)
+        *value *= nanoseconds_in(unit) / nanoseconds_in(self->unit);
+    return !isnan(*value) ? NULL
+                          : formatted("finds the unit %s, where an earlier run had %s",
+                                      quoted(unit), quoted(self->unit));
 }
 
 metric_reading load_metric_read(load_metric *self, int fd)
@@ -183,9 +199,11 @@ metric_reading load_metric_read(load_metric *self, int fd)
 
     const char *fault = last != NULL ? read_number(self, last, &reading.value) : NULL;
     if (last == NULL)
-        reading.failure = "--metric matches nothing in the load's output";
+        reading.failure = formatted("%s matches nothing in the load's output", self->flag);
     else if (fault != NULL)
-        reading.failure = formatted("in the line %s, --metric %s", quoted(last), fault);
+        reading.failure = formatted("in the line %s, %s %s", quoted(last), self->flag, fault);
+    if (reading.failure != NULL)
+        reading.value = NAN;
     free(last);
     return reading;
 }

@@ -6,13 +6,18 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "tools/command/compare/heap_figures.h"
+
 static probe_record record;
 static char log_path[PATH_MAX];
+static char figures_path[PATH_MAX];
+static stat_getter *get_stat; /* NULL unless the figures are wanted */
 
 /* A program that is not position-independent, and takes malloc's address, has a stub by that name.
  * The stub leads to the next definition. */
@@ -27,12 +32,12 @@ static const char *malloc_provider(void)
 }
 
 /* On failure the record is missing, which its reader takes for a library that was not loaded. */
-static bool append_record(void)
+static bool append(const char *path, const void *data, size_t size)
 {
-    int fd = open(log_path, O_WRONLY | O_APPEND | O_CLOEXEC);
+    int fd = open(path, O_WRONLY | O_APPEND | O_CLOEXEC);
     if (fd < 0)
         return false;
-    bool written = write(fd, &record, sizeof record) == sizeof record;
+    bool written = write(fd, data, size) == (ssize_t)size;
     close(fd);
     return written;
 }
@@ -53,7 +58,13 @@ __attribute__((constructor)) static void record_start(void)
     snprintf(record.provider, sizeof record.provider, "%s", basename(provider));
     prctl(PR_GET_NAME, record.process);
     record.pid = getpid();
-    append_record();
+    append(log_path, &record, sizeof record);
+
+    const char *wanted = getenv(PROBE_FIGURES_VARIABLE);
+    if (wanted != NULL) {
+        snprintf(figures_path, sizeof figures_path, "%s", wanted);
+        get_stat = (stat_getter *)dlsym(RTLD_DEFAULT, "nodalloc_get_stat");
+    }
     errno = saved_errno;
 }
 
@@ -61,5 +72,9 @@ __attribute__((destructor)) static void record_end(void)
 {
     record.ending = true;
     if (record.pid == getpid() && record.pid == getsid(0))
-        append_record();
+        append(log_path, &record, sizeof record);
+    if (get_stat != NULL) {
+        heap_figures figures = heap_figures_read(get_stat);
+        append(figures_path, &figures, sizeof figures);
+    }
 }

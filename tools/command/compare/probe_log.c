@@ -130,3 +130,9 @@ const char *probe_log_judge_living(const probe_log *self, const process *living,
     findings found = read_log(self, living->pid, row);
     return other_allocator(&found.last, row);
 }
+
+bool probe_log_shows_only(const probe_log *self, pid_t leader, const contender *row)
+{
+    findings found = read_log(self, leader, row);
+    return found.last.pid != 0 && found.stranger.pid == 0 && served_by(&found.last, row->library);
+}

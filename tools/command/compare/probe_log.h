@@ -22,3 +22,7 @@ const char *probe_log_judge(const probe_log *self, const process *leader, const 
 /* Likewise for any process of a run that is still alive. */
 const char *probe_log_judge_living(const probe_log *self, const process *living,
                                    const contender *row);
+
+/* Whether the row's library served every process of the last run, whose first process had this id.
+ */
+bool probe_log_shows_only(const probe_log *self, pid_t leader, const contender *row);

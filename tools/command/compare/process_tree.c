@@ -144,6 +144,14 @@ size_t tree_signal(pid_t root, int signal_number)
     return taken;
 }
 
+void tree_visit(pid_t root, void (*visit)(pid_t member))
+{
+    process_list tree = descendants(root);
+    for (size_t i = 0; i < tree.count; i++)
+        visit(tree.members[i].pid);
+    free(tree.members);
+}
+
 /* From its clock, which is exact where /proc counts ticks. */
 static double own_cpu_seconds(pid_t pid)
 {

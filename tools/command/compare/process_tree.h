@@ -28,10 +28,12 @@ bool process_read(pid_t pid, process *found);
 /* Whether it can be seen that the process has not mapped the file. */
 bool process_lacks_library(pid_t pid, const char *library);
 
-/* In all three, the root itself is no part of the tree. */
+/* In all four, the root itself is no part of the tree. */
 
 /* Returns the number of processes that took the signal. */
 size_t tree_signal(pid_t root, int signal_number);
+
+void tree_visit(pid_t root, void (*visit)(pid_t member));
 
 tree_activity tree_read_activity(pid_t root);
 

@@ -1,11 +1,14 @@
-/* What `compare` found, on standard output: results_text.c and results_data.c. */
+/* What `compare` found, on standard output. */
 #pragma once
 
 #include "tools/command/compare/verdict.h"
 
+/* results_text.c */
 void results_print_text(const comparison *self, const verdict *found);
-void results_print_json(const comparison *self, const verdict *found);
-void results_print_csv(const comparison *self, const verdict *found);
 
-/* The verdict in a sentence or two. */
+/* results_data.c: JSON or CSV. */
+void results_print_data(const comparison *self, const verdict *found, const char *summary,
+                        output_format format);
+
+/* results_summary.c: the verdict in a sentence or two. */
 const char *results_summary(const comparison *self, const verdict *found);

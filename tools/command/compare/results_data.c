@@ -1,4 +1,5 @@
-/* The results of `compare`, for programs and spreadsheets. Both formats use the same names. */
+/* The results of `compare` and `tune`, for programs and spreadsheets. Both formats use the same
+ * names. */
 #include <ctype.h>
 #include <math.h>
 #include <stdio.h>
@@ -9,7 +10,7 @@
 
 enum { JSON_FORMAT = 1 };
 
-static const char *const metric_keys[METRIC_COUNT] = {
+static const char *const metric_keys[FIRST_FURTHER] = {
     [WALL_TIME] = "wall_seconds",  [CPU_TIME] = "cpu_seconds",   [PEAK_MEMORY] = "peak_bytes",
     [PAGE_FAULTS] = "page_faults", [IDLE_MEMORY] = "idle_bytes", [LOAD_METRIC] = "metric",
 };
@@ -19,9 +20,10 @@ static const char *const outcome_keys[] = {
     [DEFAULT_WINS] = "default", [SETTING_WINS] = "setting", [PEER_WINS] = "peer",
 };
 
-typedef enum { MEAN, DEVIATION, RATIO, WITHIN_NOISE, FIELD_COUNT } field;
+typedef enum { MEAN, DEVIATION, RATIO, WITHIN_NOISE, RATIO_LOW, RATIO_HIGH, FIELD_COUNT } field;
 
-static const char *const field_keys[FIELD_COUNT] = {"mean", "stddev", "ratio", "within_noise"};
+static const char *const field_keys[FIELD_COUNT] = {"mean",         "stddev",    "ratio",
+                                                    "within_noise", "ratio_low", "ratio_high"};
 
 static const char *number(double figure, const char *unknown)
 {
@@ -36,18 +38,27 @@ static const char *field_value(const comparison *self, const contender *row, sta
                                metric kind, field which, const char *unknown)
 {
     const sample *own = &row->samples[part][kind];
-    const sample *baseline = &self->rows[ROW_BASELINE].samples[part][kind];
+    const contender *divisor = &self->rows[self->divisor];
+    const sample *other = &divisor->samples[part][kind];
+    bool is_divisor = row_measured(row) == row_measured(divisor);
+    double ratio = sample_ratio(own, other);
+    interval range =
+        is_divisor ? (interval){ratio, ratio} : sample_ratio_interval(own, other, USUAL_RISK);
     switch (which) {
     case MEAN:
         return number(sample_mean(own), unknown);
     case DEVIATION:
         return number(sample_deviation(own), unknown);
     case RATIO:
-        return number(sample_ratio(own, baseline), unknown);
+        return number(ratio, unknown);
+    case RATIO_LOW:
+        return number(range.low, unknown);
+    case RATIO_HIGH:
+        return number(range.high, unknown);
     default:
-        if (own == baseline || own->count == 0 || baseline->count == 0)
+        if (row == divisor || own->count == 0 || other->count == 0)
             return unknown;
-        return samples_differ(own, baseline) ? "false" : "true";
+        return samples_differ(own, other) ? "false" : "true";
     }
 }
 
@@ -67,21 +78,40 @@ static void write_list(json_writer *json, const char *key, const string_list *li
     json_end_array(json);
 }
 
+static void write_figure(json_writer *json, const comparison *self, const contender *row,
+                         stage part, metric kind)
+{
+    const sample *own = &row->samples[part][kind];
+    json_begin_object(json,
+                      kind < FIRST_FURTHER ? metric_keys[kind] : self->load_figures[kind].name);
+    for (field which = 0; which < FIELD_COUNT; which++)
+        json_literal(json, field_keys[which], field_value(self, row, part, kind, which, "null"));
+    json_begin_array(json, "values");
+    for (size_t i = 0; i < own->count; i++)
+        json_literal(json, NULL, number(own->values[i], "null"));
+    json_end_array(json);
+    json_end_object(json);
+}
+
 static void write_figures(json_writer *json, const comparison *self, const contender *row,
                           stage part)
 {
-    for (metric kind = 0; kind < METRIC_COUNT; kind++) {
-        const sample *own = &row->samples[part][kind];
-        json_begin_object(json, metric_keys[kind]);
-        for (field which = 0; which < FIELD_COUNT; which++)
-            json_literal(json, field_keys[which],
-                         field_value(self, row, part, kind, which, "null"));
-        json_begin_array(json, "values");
-        for (size_t i = 0; i < own->count; i++)
-            json_literal(json, NULL, number(own->values[i], "null"));
-        json_end_array(json);
-        json_end_object(json);
-    }
+    for (metric kind = 0; kind < FIRST_FURTHER; kind++)
+        write_figure(json, self, row, part, kind);
+    json_begin_object(json, "also");
+    for (metric kind = FIRST_FURTHER; kind < self->metric_end; kind++)
+        write_figure(json, self, row, part, kind);
+    json_end_object(json);
+}
+
+static const char *name_of_original(const contender *row)
+{
+    return row->same_as != NULL ? row_measured(row)->name : NULL;
+}
+
+static const char *name_of_against(const comparison *self)
+{
+    return self->has_against ? self->rows[self->reference].name : NULL;
 }
 
 static void write_row(json_writer *json, const comparison *self, const contender *row)
@@ -94,6 +124,8 @@ static void write_row(json_writer *json, const comparison *self, const contender
         if (row->swept[id] != NULL)
             json_string(json, option_table[id].name, row->swept[id]);
     json_end_object(json);
+    write_list(json, "with_env", &row->variables);
+    write_string_or_null(json, "same_as", name_of_original(row));
     json_unsigned(json, "runs", row->samples[FIRST_RUNS][WALL_TIME].count);
     json_unsigned(json, "failures", row->failures);
     write_string_or_null(json, "failure", row->failure);
@@ -117,21 +149,25 @@ static void write_best(json_writer *json, const contender *best)
     }
     json_begin_object(json, "best");
     json_string(json, "name", best->name);
-    write_list(json, "environment", best->library != NULL ? &best->environment : &(string_list){0});
+    write_list(json, "environment", best->library != NULL ? &best->environment : &best->variables);
     json_end_object(json);
 }
 
-static void write_verdict(json_writer *json, const comparison *self, const verdict *found)
+static void write_verdict(json_writer *json, const comparison *self, const verdict *found,
+                          const char *summary)
 {
     json_begin_object(json, "verdict");
     json_string(json, "outcome", outcome_keys[found->outcome]);
-    json_string(json, "judged_by", metric_keys[self->judged]);
+    bool by_both = self->judged == PEAK_MEMORY && self->given->load != NULL;
+    json_string(json, "judged_by", by_both ? "peak_and_idle_bytes" : metric_keys[self->judged]);
     json_bool(json, "higher_is_better", self->higher_is_better);
-    json_string(json, "summary", results_summary(self, found));
+    json_string(json, "summary", summary);
+    json_literal(json, "runs_needed",
+                 found->runs_needed > 0 ? formatted("%zu", found->runs_needed) : "null");
     json_end_object(json);
 }
 
-void results_print_json(const comparison *self, const verdict *found)
+static void print_json(const comparison *self, const verdict *found, const char *summary)
 {
     text out = begin_output();
     json_writer json = json_to(&out);
@@ -139,29 +175,36 @@ void results_print_json(const comparison *self, const verdict *found)
     json_unsigned(&json, "format", JSON_FORMAT);
     json_string(&json, "version", NODALLOC_VERSION);
     json_begin_array(&json, "command");
-    for (char **word = self->given->command; *word != NULL; word++)
+    for (char *const *word = self->command; *word != NULL; word++)
         json_string(&json, NULL, *word);
     json_end_array(&json);
-    json_unsigned(&json, "runs", self->given->runs);
+    json_unsigned(&json, "runs", self->runs[FIRST_RUNS]);
     json_bool(&json, "interrupted", self->interruption != 0);
+    json_bool(&json, "out_of_time", self->out_of_time);
+    write_string_or_null(&json, "against", name_of_against(self));
     json_begin_array(&json, "results");
     for (size_t i = 0; i < self->row_count; i++)
         write_row(&json, self, &self->rows[i]);
     json_end_array(&json);
     write_best(&json, found->best);
     write_list(&json, "notes", &self->notes);
-    write_verdict(&json, self, found);
+    write_verdict(&json, self, found, summary);
     write_string_or_null(&json, "load", self->given->load);
     write_string_or_null(&json, "ready", self->given->ready);
     write_string_or_null(&json, "metric_pattern", self->given->metric);
+    json_begin_object(&json, "also_patterns");
+    for (metric kind = FIRST_FURTHER; kind < self->metric_end; kind++)
+        json_string(&json, self->load_figures[kind].name, self->load_figures[kind].source);
+    json_end_object(&json);
     json_end_object(&json);
     end_output(&out);
 }
 
 /* Quotes do not stop a spreadsheet from reading a formula, a number or a date. An apostrophe does.
  */
-static void print_text_field(const char *string, char separator)
+static void print_text_field(const char *separator, const char *string)
 {
+    fputs(separator, stdout);
     if (string != NULL) {
         unsigned char first = (unsigned char)string[0];
         bool at_risk = isdigit(first) || isspace(first) || strspn(string, "=+-@") > 0;
@@ -173,41 +216,69 @@ static void print_text_field(const char *string, char separator)
         }
         putchar('"');
     }
-    putchar(separator);
 }
 
+typedef struct {
+    metric first, end;
+    field first_field, end_field;
+} column_block;
+
 /* With no row, their headings. */
-static void print_figures(const comparison *self, const contender *row, metric first, metric end)
+static void print_figures(const comparison *self, const contender *row, column_block block)
 {
-    for (metric kind = first; kind < end; kind++) {
-        for (field which = 0; which < FIELD_COUNT; which++) {
-            if (row == NULL)
-                printf("%s_%s,", metric_keys[kind], field_keys[which]);
+    for (metric kind = block.first; kind < block.end; kind++) {
+        for (field which = block.first_field; which < block.end_field; which++) {
+            if (row != NULL)
+                printf(",%s", field_value(self, row, FIRST_RUNS, kind, which, ""));
+            else if (kind < FIRST_FURTHER)
+                printf(",%s_%s", metric_keys[kind], field_keys[which]);
             else
-                printf("%s,", field_value(self, row, FIRST_RUNS, kind, which, ""));
+                print_text_field(
+                    ",", formatted("also_%s_%s", self->load_figures[kind].name, field_keys[which]));
         }
     }
 }
 
-/* The columns up to `command` are released, and keep their places. */
-void results_print_csv(const comparison *self, const verdict *found)
+/* The columns up to `outcome` are released, and keep their places. */
+static void print_csv(const comparison *self, const verdict *found)
 {
-    fputs("name,library,best,runs,failures,failure,", stdout);
-    print_figures(self, NULL, WALL_TIME, IDLE_MEMORY);
-    fputs("command,", stdout);
-    print_figures(self, NULL, IDLE_MEMORY, METRIC_COUNT);
-    puts("load,outcome");
+    const column_block of_program = {WALL_TIME, IDLE_MEMORY, MEAN, RATIO_LOW};
+    const column_block of_server = {IDLE_MEMORY, FIRST_FURTHER, MEAN, RATIO_LOW};
+    const column_block intervals = {WALL_TIME, FIRST_FURTHER, RATIO_LOW, FIELD_COUNT};
+    const column_block further = {FIRST_FURTHER, self->metric_end, MEAN, FIELD_COUNT};
+    fputs("name,library,best,runs,failures,failure", stdout);
+    print_figures(self, NULL, of_program);
+    fputs(",command", stdout);
+    print_figures(self, NULL, of_server);
+    fputs(",load,outcome,against,same_as", stdout);
+    print_figures(self, NULL, intervals);
+    print_figures(self, NULL, further);
+    putchar('\n');
 
     for (const contender *row = self->rows; row < self->rows + self->row_count; row++) {
-        print_text_field(row->name, ',');
-        print_text_field(row->library, ',');
-        printf("%s,%zu,%zu,", row == found->best ? "true" : "false",
+        print_text_field("", row->name);
+        print_text_field(",", row->library);
+        printf(",%s,%zu,%zu", row == found->best ? "true" : "false",
                row->samples[FIRST_RUNS][WALL_TIME].count, row->failures);
-        print_text_field(row->failure, ',');
-        print_figures(self, row, WALL_TIME, IDLE_MEMORY);
-        print_text_field(shell_line(self->given->command), ',');
-        print_figures(self, row, IDLE_MEMORY, METRIC_COUNT);
-        print_text_field(self->given->load, ',');
-        puts(outcome_keys[found->outcome]);
+        print_text_field(",", row->failure);
+        print_figures(self, row, of_program);
+        print_text_field(",", shell_line(self->command));
+        print_figures(self, row, of_server);
+        print_text_field(",", self->given->load);
+        printf(",%s", outcome_keys[found->outcome]);
+        print_text_field(",", name_of_against(self));
+        print_text_field(",", name_of_original(row));
+        print_figures(self, row, intervals);
+        print_figures(self, row, further);
+        putchar('\n');
     }
+}
+
+void results_print_data(const comparison *self, const verdict *found, const char *summary,
+                        output_format format)
+{
+    if (format == FORMAT_JSON)
+        print_json(self, found, summary);
+    else
+        print_csv(self, found);
 }

@@ -3,219 +3,161 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "tools/command/compare/phrases.h"
 #include "tools/command/compare/results.h"
+#include "tools/command/compare/rows.h"
 
-enum {
-    CELL_BYTES = 32, /* any 64-bit number with its unit */
-    LEAST_NAME_WIDTH = 10,
-};
+enum { LEAST_NAME_WIDTH = 10, CELL_WIDTH = 34, LINE_WIDTH = 80 };
 
-static const char *const metric_names[METRIC_COUNT] = {
-    [WALL_TIME] = "wall time",     [CPU_TIME] = "CPU time",       [PEAK_MEMORY] = "peak memory",
-    [PAGE_FAULTS] = "page faults", [IDLE_MEMORY] = "idle memory", [LOAD_METRIC] = "metric",
-};
-
-static const char *metric_name(const comparison *self, metric kind)
+/* With no row, its heading. */
+static const char *cell(const comparison *self, const contender *row, metric kind)
 {
-    return kind == WALL_TIME && self->given->load != NULL ? "load time" : metric_names[kind];
-}
-
-/* Every row of a sweep is nodalloc, so its setting alone names it. */
-static const char *short_name(const comparison *self, const contender *row)
-{
-    bool swept = row >= self->rows + self->first_swept;
-    return printable(swept ? strchr(row->name, ' ') + 1 : row->name);
-}
-
-static const char *in_units(metric kind, double figure)
-{
-    if (kind == PAGE_FAULTS)
-        return formatted("%.0f", figure);
-    if (kind == LOAD_METRIC)
-        return figure >= 1e5 && figure < 1e11 ? formatted("%.0f", figure)
-                                              : formatted("%.5g", figure);
-    if (kind == WALL_TIME || kind == CPU_TIME)
-        return figure < 1 ? formatted("%.1f ms", figure * 1000) : formatted("%.2f s", figure);
-    text size = text_to_buffer(allocate(CELL_BYTES, 1), CELL_BYTES);
-    text_human_size(&size, (uint64_t)figure);
-    return text_string(&size);
-}
-
-static void print_cell(const comparison *self, const contender *row, metric kind, bool last)
-{
+    if (row == NULL)
+        return formatted(" %11s  +/- ratio interval", metric_name(self, kind));
     const sample *own = &row->samples[FIRST_RUNS][kind];
-    const sample *baseline = &self->rows[ROW_BASELINE].samples[FIRST_RUNS][kind];
+    if (own->count == 0) {
+        bool ran = row->samples[FIRST_RUNS][WALL_TIME].count > 0;
+        return formatted(" %11s", ran ? "-" : row->failures > 0 ? "failed" : "not run");
+    }
+    const contender *divisor = &self->rows[self->divisor];
+    const sample *other = &divisor->samples[FIRST_RUNS][kind];
     double spread = 100 * sample_deviation(own) / sample_mean(own);
-    double ratio = sample_ratio(own, baseline);
-    printf(" %11s %5s %6s", in_units(kind, sample_mean(own)),
-           isnan(spread) ? "-" : formatted("%.0f%%", spread),
-           isnan(ratio) ? "-" : formatted("%.2f", ratio));
-    if (own != baseline && !isnan(ratio) && !samples_differ(own, baseline))
-        putchar('~');
-    else if (!last)
-        putchar(' ');
+    const char *figures =
+        formatted(" %11s %4s %5s", phrase_of_figure(self, kind, sample_mean(own)),
+                  isnan(spread) ? "-" : formatted("%.0f%%", spread), phrase_of_ratio(own, other));
+    if (row_measured(row) == row_measured(divisor) || isnan(sample_ratio(own, other)))
+        return figures;
+    return formatted("%s%c%s", figures, samples_differ(own, other) ? ' ' : '~',
+                     phrase_of_interval(own, other));
 }
 
 /* `right` is METRIC_COUNT for a table of one metric. */
-static void print_table(const comparison *self, metric left, metric right)
+static void print_line(const comparison *self, const contender *row, int width, metric left,
+                       metric right)
 {
-    size_t width = LEAST_NAME_WIDTH;
+    printf("%-*s", width, row != NULL ? row_short_name(self, row) : "");
+    if (right == METRIC_COUNT)
+        puts(cell(self, row, left));
+    else
+        printf("%-*s%s\n", CELL_WIDTH, cell(self, row, left), cell(self, row, right));
+}
+
+/* Two metrics stand side by side, if the names leave room. */
+static void print_tables(const comparison *self)
+{
+    static const metric of_program[] = {WALL_TIME, CPU_TIME, PEAK_MEMORY, IDLE_MEMORY, PAGE_FAULTS};
+    metric shown[METRIC_COUNT];
+    size_t count = 0;
+    for (metric kind = 0; kind < self->metric_end; kind++) {
+        shown[count] = kind < LOAD_METRIC ? of_program[kind] : kind;
+        count += metric_applies(self, shown[count]);
+    }
+    int width = LEAST_NAME_WIDTH;
     for (size_t i = 0; i < self->row_count; i++) {
-        size_t length = strlen(short_name(self, &self->rows[i]));
+        int length = (int)strlen(row_short_name(self, &self->rows[i]));
         width = length > width ? length : width;
     }
-    bool alone = right == METRIC_COUNT;
-    printf("\n%*s %11s   +/-  ratio", (int)width, "", metric_name(self, left));
-    puts(alone ? "" : formatted("  %11s   +/-  ratio", metric_name(self, right)));
-    for (const contender *row = self->rows; row < self->rows + self->row_count; row++) {
-        printf("%-*s", (int)width, short_name(self, row));
-        if (row->samples[FIRST_RUNS][left].count == 0) {
-            printf(" %11s", row->failures > 0 ? "failed" : "not run");
-        } else {
-            print_cell(self, row, left, alone);
-            if (!alone)
-                print_cell(self, row, right, true);
-        }
+    size_t columns = width + 2 * CELL_WIDTH - 1 <= LINE_WIDTH ? 2 : 1;
+    for (size_t i = 0; i < count; i += columns) {
+        metric right = columns == 2 && i + 1 < count ? shown[i + 1] : METRIC_COUNT;
         putchar('\n');
+        print_line(self, NULL, width, shown[i], right);
+        for (size_t k = 0; k < self->row_count; k++)
+            print_line(self, &self->rows[k], width, shown[i], right);
     }
+}
+
+static void print_caveats_of(const comparison *self, const contender *row)
+{
+    const char *name = printable(row->name);
+    size_t measured = row->samples[FIRST_RUNS][WALL_TIME].count;
+    if (row->variables.count > 0 && strstr(row->name, row->variables.items[0]) == NULL)
+        printf("%s has %s.\n", name, printable(string_list_join(&row->variables, " ")));
+    if (row->same_as != NULL)
+        printf("%s is the same as %s, and shares its runs.\n", name,
+               printable(row_measured(row)->name));
+    else if (row->failures > 0)
+        printf("%s: %zu measured, %zu failed and left out (%s).\n", name, measured, row->failures,
+               row->failure);
+    else if (measured < self->runs[FIRST_RUNS])
+        printf("%s: %zu measured.\n", name, measured);
 }
 
 static void print_caveats(const comparison *self)
 {
-    for (const contender *row = self->rows; row < self->rows + self->row_count; row++) {
-        size_t measured = row->samples[FIRST_RUNS][WALL_TIME].count;
-        if (row->failures > 0)
-            printf("%s: %zu measured, %zu failed and left out (%s).\n", printable(row->name),
-                   measured, row->failures, row->failure);
-        else if (measured < self->given->runs)
-            printf("%s: %zu measured.\n", printable(row->name), measured);
-    }
-    const string_list *fixed = &self->rows[ROW_NODALLOC].environment;
-    for (size_t i = 0; i < fixed->count; i++)
-        if (strncmp(fixed->items[i], OPTION_PREFIX, strlen(OPTION_PREFIX)) == 0)
-            printf("Every row of nodalloc has %s, as you set it.\n", printable(fixed->items[i]));
+    for (size_t i = 0; i < self->row_count; i++)
+        print_caveats_of(self, &self->rows[i]);
+    string_list held = row_options(&self->rows[ROW_NODALLOC]);
+    for (size_t i = 0; i < held.count; i++)
+        printf("Every row of nodalloc has %s, as you set it.\n", printable(held.items[i]));
     for (size_t i = 0; i < self->notes.count; i++)
         print_wrapped(self->notes.items[i], 0);
-}
-
-static const char *difference(const comparison *self, const sample *own, const sample *other,
-                              metric kind)
-{
-    const char *name = metric_name(self, kind);
-    if (!samples_differ(&own[kind], &other[kind]))
-        return formatted("%s within the noise", name);
-    double ratio = sample_ratio(&own[kind], &other[kind]);
-    if (isnan(ratio)) /* the other is zero */
-        return formatted("%s higher", name);
-    return formatted("%s %.1f%% %s", name, fabs(ratio - 1) * 100, ratio < 1 ? "lower" : "higher");
 }
 
 static void print_against(const comparison *self, const verdict *found, const contender *rival)
 {
     const sample *own = found->subject->samples[found->basis];
     const sample *other = rival->samples[found->basis];
-    if (rival == found->subject || other[WALL_TIME].count == 0)
+    if (row_measured(rival) == row_measured(found->subject) || other[WALL_TIME].count == 0)
         return;
     printf("  against %s: ",
-           rival == &self->rows[ROW_NODALLOC] ? "the default" : short_name(self, rival));
+           rival == &self->rows[ROW_NODALLOC] ? "the default" : row_short_name(self, rival));
     if (own[WALL_TIME].count < 2 || other[WALL_TIME].count < 2) {
         puts("one run cannot tell a difference from the noise");
         return;
     }
-    printf("%s, %s", difference(self, own, other, self->judged),
-           difference(self, own, other, PEAK_MEMORY));
+    printf("%s, %s", phrase_of_difference(self, own, other, self->judged),
+           phrase_of_difference(self, own, other, PEAK_MEMORY));
     if (self->given->load != NULL)
-        printf(",\n    %s, %s", difference(self, own, other, CPU_TIME),
-               difference(self, own, other, IDLE_MEMORY));
+        printf(",\n    %s, %s", phrase_of_difference(self, own, other, CPU_TIME),
+               phrase_of_difference(self, own, other, IDLE_MEMORY));
+    for (metric kind = FIRST_FURTHER; kind < self->metric_end; kind++)
+        if (own[kind].count > 1 && other[kind].count > 1)
+            printf(",\n    %s", phrase_of_difference(self, own, other, kind));
     putchar('\n');
-}
-
-static const char *summary_of_sweep(const comparison *self, const verdict *found)
-{
-    if (self->first_swept == self->row_count || found->subject == NULL)
-        return "";
-    if (found->subject == found->finalist)
-        return formatted("%s beats the default, and fresh runs confirm it. ",
-                         short_name(self, found->finalist));
-    if (found->finalist == NULL)
-        return "No setting beats the default by more than the noise, so none is recommended. ";
-    return formatted("No setting beats the default, so none is recommended: %s looked better, but "
-                     "fresh runs did not confirm it. ",
-                     short_name(self, found->finalist));
-}
-
-static const char *summary_of_allocators(const comparison *self, const verdict *found)
-{
-    const char *judged =
-        self->judged == LOAD_METRIC ? "the metric" : metric_name(self, self->judged);
-    if (found->outcome == NO_RESULT)
-        return "No allocator can be recommended, since none was measured without a failure.";
-    const char *name =
-        found->best->library == NULL ? "The system allocator" : printable(found->best->name);
-    if (found->subject == NULL)
-        return formatted("%s is the best that is left, since nodalloc failed or was not measured.",
-                         name);
-    if (found->outcome == SYSTEM_WINS)
-        return formatted("%s wins on %s: keep it, and change nothing.", name, judged);
-    if (found->outcome == PEER_WINS)
-        return formatted("%s wins on %s.", name, judged);
-    if (self->rows[ROW_SYSTEM].failures > 0)
-        return "The system allocator failed, so nodalloc is not compared with it.";
-    if (found->outcome != UNDECIDED)
-        return formatted("%s beats the system allocator on %s.", name, judged);
-    if (found->best != found->subject)
-        return formatted(
-            "%s looks better on %s, but that may be noise. Keep it, or try more --runs.", name,
-            judged);
-    return formatted(
-        "These runs cannot tell nodalloc from the system allocator on %s. More --runs may.",
-        judged);
-}
-
-const char *results_summary(const comparison *self, const verdict *found)
-{
-    return formatted("%s%s", summary_of_sweep(self, found), summary_of_allocators(self, found));
 }
 
 static void print_verdict(const comparison *self, const verdict *found)
 {
+    const contender *reference = &self->rows[self->reference];
     if (found->subject != NULL) {
         printf("\n%s%s\n", printable(found->subject->name),
                found->basis == FRESH_RUNS ? formatted(", in %zu fresh runs", self->runs[FRESH_RUNS])
                                           : "");
-        for (size_t i = 0; i < self->first_swept; i++)
-            print_against(self, found, &self->rows[i]);
+        print_against(self, found, reference);
+        for (const contender *row = self->rows; row < self->rows + self->first_swept; row++)
+            if (row->same_as == NULL && row != row_measured(reference))
+                print_against(self, found, row);
     }
     putchar('\n');
     print_wrapped(results_summary(self, found), 0);
 
     const contender *best = found->best;
-    if (best == NULL || best->library == NULL)
+    if (best == NULL || row_measured(best) == row_measured(reference))
         return;
-    printf("\nTo use %s, set its environment:\n", printable(best->name));
-    for (size_t i = 0; i < best->environment.count; i++) {
-        const char *line = best->environment.items[i];
-        const char *value = strchr(line, '=') + 1;
-        printf("%.*s%s\n", (int)(value - line), line, shell_word(value));
-    }
+    const string_list *lines = best->library != NULL ? &best->environment : &best->variables;
+    if (lines->count > 0)
+        printf("\nTo use %s, set its environment:\n", printable(best->name));
+    for (size_t i = 0; i < lines->count; i++)
+        puts(phrase_of_assignment(lines->items[i]));
 }
 
 void results_print_text(const comparison *self, const verdict *found)
 {
-    const arguments *given = self->given;
-    puts(printable(shell_line(given->command)));
-    if (given->load != NULL)
-        printf("Load: %s\n", printable(given->load));
-    printf("%zu %s each, after a warm-up.\n", given->runs, given->runs == 1 ? "run" : "runs");
-    print_table(self, WALL_TIME, CPU_TIME);
-    if (given->load == NULL) {
-        print_table(self, PEAK_MEMORY, PAGE_FAULTS);
-    } else {
-        print_table(self, PEAK_MEMORY, IDLE_MEMORY);
-        print_table(self, PAGE_FAULTS, given->metric != NULL ? LOAD_METRIC : METRIC_COUNT);
-    }
-    puts("\nFigures are means, +/- their standard deviation. Ratios are to the baseline:\n"
-         "lower is better, and ~ marks a difference that is within the noise.");
+    size_t runs = self->runs[FIRST_RUNS];
+    puts(printable(shell_line(self->command)));
+    if (self->given->load != NULL)
+        printf("Load: %s\n", printable(self->given->load));
+    printf("%zu %s each, after a warm-up.\n", runs, runs == 1 ? "run" : "runs");
+    print_tables(self);
+    putchar('\n');
+    print_wrapped(
+        formatted("Figures are means, +/- their standard deviation. Ratios are to %s, with their "
+                  "95%% confidence interval. Lower is better, and ~ marks a difference that is "
+                  "within the noise.",
+                  self->divisor == ROW_BASELINE ? "the baseline"
+                                                : printable(self->rows[self->divisor].name)),
+        0);
     if (self->higher_is_better)
         puts("For the metric, higher is better. If it is a latency, give --lower-is-better.");
     print_caveats(self);

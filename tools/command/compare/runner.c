@@ -9,12 +9,26 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 enum {
     SHOWN_ERROR_BYTES = 1024,
     SHOWN_ERROR_LINES = 5, /* the reason is usually among the last few */
 };
+
+#define WATCH_SECONDS 0.02 /* between calls of the watcher, at the least */
+#define WATCHING_SHARE 0.1 /* of one CPU */
+
+/* Or else the files opened later would take the place of a standard stream. */
+static void fill_closed_streams(void)
+{
+    int fd = open(_PATH_DEVNULL, O_RDONLY);
+    while (fd >= 0 && fd <= STDERR_FILENO)
+        fd = open(_PATH_DEVNULL, O_RDONLY);
+    if (fd >= 0)
+        close(fd);
+}
 
 static int open_scratch_file(const char *folder)
 {
@@ -28,7 +42,9 @@ static int open_scratch_file(const char *folder)
 
 void runner_start(runner *self, comparison *results)
 {
+    fill_closed_streams();
     *self = (runner){.results = results, .input_start = -1};
+    self->deadline = self->cut_at = seconds_now() + results->budget_seconds;
     static const int awaited[] = {SIGCHLD, SIGCONT, SIGINT, SIGQUIT, SIGTERM};
     sigemptyset(&self->awaited);
     for (size_t i = 0; i < sizeof awaited / sizeof *awaited; i++)
@@ -80,8 +96,8 @@ static int rewound_input(const runner *self)
 
 job runner_start_program(runner *self, const contender *row)
 {
-    const arguments *given = self->results->given;
-    self->suspended = false;
+    const compare_flags *given = self->results->given;
+    self->suspended = self->was_cut = false;
     probe_log_clear(&self->log);
     empty_scratch_file(self, self->errors);
     empty_scratch_file(self, self->client_output);
@@ -89,7 +105,7 @@ job runner_start_program(runner *self, const contender *row)
     /* Many a server logs to standard output. */
     bool serves = given->load != NULL;
     job_plan plan = {
-        .command = given->command,
+        .command = self->results->command,
         .input = serves ? self->null : rewound_input(self),
         .output = serves ? self->errors : self->null,
         .errors = self->errors,
@@ -103,12 +119,20 @@ job runner_start_program(runner *self, const contender *row)
             entry = formatted("LD_PRELOAD=%s:%s", self->log.probe, entry + strlen("LD_PRELOAD="));
         string_list_add(&plan.environment, entry);
     }
-    return job_start(&plan);
+    job program = job_start(&plan);
+    self->keeper = program.keeper;
+    self->next_watch = self->watcher != NULL ? seconds_now() + WATCH_SECONDS : INFINITY;
+    return program;
+}
+
+static bool reads_output_of_load(const runner *self)
+{
+    return self->results->given->metric != NULL || self->results->metric_end > FIRST_FURTHER;
 }
 
 job runner_start_client(runner *self, const char *script, bool is_load)
 {
-    const arguments *given = self->results->given;
+    const compare_flags *given = self->results->given;
     empty_scratch_file(self, self->client_output);
     char shell[] = _PATH_BSHELL;
     char flag[] = "-c";
@@ -121,7 +145,7 @@ job runner_start_client(runner *self, const char *script, bool is_load)
         .errors = self->client_output,
         .mask = &self->original_mask,
     };
-    if (is_load && given->metric == NULL) {
+    if (is_load && !reads_output_of_load(self)) {
         plan.output = given->show_output ? STDERR_FILENO : self->null;
         plan.errors = given->show_output ? STDERR_FILENO : self->client_output;
     }
@@ -139,11 +163,24 @@ static int take_signal(runner *self, double deadline)
     return signal_number;
 }
 
+void runner_watch(runner *self)
+{
+    if (self->watcher == NULL)
+        return;
+    clock_t before = clock();
+    self->watcher(self->keeper);
+    double cost = (double)(clock() - before) / CLOCKS_PER_SEC;
+    self->next_watch = seconds_now() + fmax(WATCH_SECONDS, cost / WATCHING_SHARE);
+}
+
 bool runner_wait(runner *self, double deadline)
 {
-    if (self->results->interruption == 0)
-        take_signal(self, deadline);
-    return self->results->interruption == 0 && seconds_now() < deadline;
+    if (seconds_now() >= self->next_watch)
+        runner_watch(self);
+    if (!runner_must_stop(self))
+        take_signal(self, fmin(fmin(deadline, self->cut_at), self->next_watch));
+    self->was_cut |= seconds_now() >= self->cut_at;
+    return !runner_must_stop(self) && seconds_now() < deadline;
 }
 
 job_record runner_end_job(runner *self, const job *running, int signal_number, double grace_seconds)
@@ -159,11 +196,22 @@ job_record runner_end_job(runner *self, const job *running, int signal_number, d
     return record;
 }
 
+void runner_end_by(int signal_number)
+{
+    sigset_t only;
+    sigemptyset(&only);
+    sigaddset(&only, signal_number);
+    fflush(stdout);
+    signal(signal_number, SIG_DFL);
+    raise(signal_number);
+    sigprocmask(SIG_UNBLOCK, &only, NULL);
+}
+
 void runner_pass_on_output(const runner *self)
 {
-    const arguments *given = self->results->given;
+    const compare_flags *given = self->results->given;
     char piece[BUFSIZ];
-    for (off_t offset = 0; given->show_output && given->metric != NULL;) {
+    for (off_t offset = 0; given->show_output && reads_output_of_load(self);) {
         ssize_t length = pread(self->client_output, piece, sizeof piece, offset);
         if (length <= 0)
             break;

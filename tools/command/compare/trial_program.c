@@ -1,6 +1,4 @@
 /* A run of a program that ends by itself. */
-#include <math.h>
-
 #include "tools/command/compare/trial.h"
 
 trial trial_of_program(runner *runs, const contender *row)
@@ -14,14 +12,12 @@ trial trial_of_program(runner *runs, const contender *row)
     int signal_number = results->interruption != 0 ? results->interruption : SIGTERM;
     job_record record = runner_end_job(runs, &program, signal_number, GRACE_SECONDS);
 
-    trial result = {.figures = {
-                        [WALL_TIME] = record.seconds,
-                        [CPU_TIME] = record.usage.cpu_seconds,
-                        [PEAK_MEMORY] = record.usage.peak_bytes,
-                        [PAGE_FAULTS] = record.usage.faults,
-                        [IDLE_MEMORY] = NAN,
-                        [LOAD_METRIC] = NAN,
-                    }};
+    trial result = trial_without_figures();
+    result.leader = record.leader.pid;
+    result.figures[WALL_TIME] = record.seconds;
+    result.figures[CPU_TIME] = record.usage.cpu_seconds;
+    result.figures[PEAK_MEMORY] = record.usage.peak_bytes;
+    result.figures[PAGE_FAULTS] = record.usage.faults;
     if (!ended || record.seconds > results->timeout_seconds) {
         result.timed_out = true;
         result.failure = formatted("timed out after %g s", results->timeout_seconds);

@@ -36,8 +36,7 @@ static bool server_is_down(const server_run *self)
 
 static bool goes_well(const server_run *self)
 {
-    return self->result.failure == NULL && self->runs->results->interruption == 0 &&
-           !server_is_down(self);
+    return self->result.failure == NULL && !runner_must_stop(self->runs) && !server_is_down(self);
 }
 
 static double sample_memory(server_run *self)
@@ -113,6 +112,26 @@ static void await_quiet(server_run *self, settling rule)
     }
 }
 
+/* A figure that is not judged may be missing. */
+static void read_figure(server_run *self, metric kind)
+{
+    comparison *results = self->runs->results;
+    load_figure *figure = &results->load_figures[kind];
+    if (figure->source == NULL)
+        return;
+    metric_reading reading = load_metric_read(&figure->pattern, self->runs->client_output);
+    self->result.figures[kind] = reading.value;
+    if (kind == LOAD_METRIC) {
+        self->result.failure = reading.failure;
+    } else if (reading.failure != NULL && !figure->was_missed) {
+        figure->was_missed = true;
+        comparison_note(results, formatted("A figure is left out: %s.", reading.failure));
+    }
+    if (reading.matches > 1)
+        comparison_note(results, formatted("%s matches more than once, and the last match counts.",
+                                           figure->pattern.flag));
+}
+
 static void apply_load(server_run *self, double deadline)
 {
     comparison *results = self->runs->results;
@@ -129,12 +148,9 @@ static void apply_load(server_run *self, double deadline)
         if (results->given->ready == NULL)
             comparison_note(results,
                             "If the load began before the server could answer, give --ready.");
-    } else if (results->given->metric != NULL) {
-        metric_reading reading = load_metric_read(&results->pattern, self->runs->client_output);
-        self->result.figures[LOAD_METRIC] = reading.value;
-        self->result.failure = reading.failure;
-        if (reading.matches > 1)
-            comparison_note(results, "--metric matches more than once, and the last match counts.");
+    } else {
+        for (metric kind = LOAD_METRIC; kind < results->metric_end; kind++)
+            read_figure(self, kind);
     }
     if (ended && record.was_stopped)
         comparison_note(results, "The load left processes running, and they were stopped. End it "
@@ -143,6 +159,7 @@ static void apply_load(server_run *self, double deadline)
 
 static void measure_idle(server_run *self, const contender *row)
 {
+    runner_watch(self->runs);
     self->next_sample = 0; /* the peak is often at the load's end */
     watch(self, NULL, seconds_now() + self->runs->results->idle_seconds);
     double *figures = self->result.figures;
@@ -166,9 +183,10 @@ static void stop_server(server_run *self, const contender *row, const char *when
     job_record record = runner_end_job(self->runs, &self->server, SIGTERM,
                                        goes_well(self) ? SHUTDOWN_SECONDS : GRACE_SECONDS);
     trial *result = &self->result;
+    result->leader = record.leader.pid;
     /* The kernel's own mark catches a peak between two readings. */
     result->figures[PEAK_MEMORY] = fmax(result->figures[PEAK_MEMORY], record.usage.peak_bytes);
-    if (record.was_killed && results->interruption == 0)
+    if (record.was_killed && !runner_must_stop(self->runs))
         comparison_note(results, "The server did not end in time after SIGTERM, and was killed.");
 
     const char *unserved = probe_log_judge(&self->runs->log, &record.leader, row, results);
@@ -187,7 +205,7 @@ static void stop_server(server_run *self, const contender *row, const char *when
 trial trial_of_server(runner *runs, const contender *row)
 {
     const comparison *results = runs->results;
-    server_run self = {.runs = runs, .start = seconds_now(), .result.figures[LOAD_METRIC] = NAN};
+    server_run self = {.runs = runs, .start = seconds_now(), .result = trial_without_figures()};
     self.server = runner_start_program(runs, row);
     if (results->given->ready != NULL)
         await_ready(&self);
