@@ -12,6 +12,7 @@
 #include "src/beacon/mailbox.h"
 #include "src/cache/thread.h"
 #include "src/heap/upkeep.h"
+#include "src/profile/triggers.h"
 #include "topology/base/syscall.h"
 
 enum {
@@ -66,6 +67,7 @@ static void *keep_up(void *unused)
         }
         while (upkeep_shrink_is_due(&boot_arena, 0))
             upkeep_shrink(&boot_arena, 0);
+        triggers_tick();
         thread_leave(own);
         if (mailbox_has_mail())
             mailbox_serve();

@@ -18,6 +18,7 @@
 #include "src/heap/sampling.h"
 #include "src/heap/upkeep.h"
 #include "src/loader/aside.h"
+#include "src/profile/triggers.h"
 #include "src/secret/secret_block.h"
 #include "src/secret/secret_heap.h"
 
@@ -142,6 +143,7 @@ void heap_shrink(arena *home, size_t bytes)
 
 static void *out_of_memory(void)
 {
+    triggers_note_failure();
     errno = ENOMEM;
     return NULL;
 }

@@ -29,6 +29,7 @@ typedef enum {
     OPTION_SECRET_PAGES,      /* a secret_kind */
     OPTION_PROFILE,           /* size; 0 is off */
     OPTION_PROFILE_FILE,      /* see option_values.profile_file */
+    OPTION_PROFILE_AT,        /* PROFILE_AT_ bits, and above them milliseconds or 0 */
     OPTION_COUNT
 } option_id;
 
@@ -66,6 +67,8 @@ static inline const node_list *nodes_listed(const topology *layout, option_id id
 /* PROFILE=on: a holder of 100 MiB then has 200 samples. It is TCMalloc's and jemalloc's too. */
 enum { USUAL_PROFILE_INTERVAL = 512 << 10 };
 
+enum { PROFILE_AT_EXIT = 1, PROFILE_AT_PEAK = 2, PROFILE_AT_FAILURE = 4, PROFILE_PERIOD_SHIFT = 3 };
+
 #define OPTION_PREFIX "NODALLOC_"
 
 typedef enum { TAKES_WORDS, TAKES_COUNT, TAKES_SIZE, TAKES_DURATION, TAKES_PATH } option_kind;
@@ -86,6 +89,7 @@ typedef struct {
     uint64_t baseline_value; /* what the baseline does, where it does not obey */
     option_kind kind;        /* what it takes besides its words */
     bool takes_nodes;        /* after a mode that sets a policy */
+    bool takes_list;         /* of its words and one duration, as OPTION_PROFILE_AT */
     bool baseline_obeys;
     bool changeable; /* after start-up */
 } option;

@@ -34,6 +34,13 @@ static const option_word delay_words[] = {
 
 static const option_word profile_words[] = {{"on", USUAL_PROFILE_INTERVAL}, {"off", 0}, {NULL, 0}};
 
+static const option_word event_words[] = {
+    {"exit", PROFILE_AT_EXIT},
+    {"peak", PROFILE_AT_PEAK},
+    {"failure", PROFILE_AT_FAILURE},
+    {NULL, 0},
+};
+
 static const option_word arena_words[] = {
     {"auto", ARENAS_PER(ARENAS_AUTO)},
     {"node", ARENAS_PER(ARENAS_NODE)},
@@ -248,11 +255,25 @@ const option option_table[OPTION_COUNT] = {
         {
             .name = "profile_file",
             .accepts = "a path of under 4096 bytes",
-            .meaning = "Write the heap profile to this file at exit; alone, it turns profiling on. "
-                       "%p is the process id.",
+            .meaning = "Write the heap profile to this file; alone, it turns profiling on. "
+                       "%p is the process id, and %n counts the files.",
             .default_text = "none",
             .kind = TAKES_PATH,
             .words = no_words,
+        },
+    [OPTION_PROFILE_AT] =
+        {
+            .name = "profile_at",
+            .accepts = "a list of exit, peak, failure and one duration, such as peak,failure,10min",
+            .meaning = "When to write PROFILE_FILE: at exit, at each peak that is a tenth above "
+                       "the last, when an allocation fails, or this often.",
+            .kind = TAKES_DURATION,
+            .words = event_words,
+            .takes_list = true,
+            .least = 1,
+            .most = ((uint64_t)1 << 32 << PROFILE_PERIOD_SHIFT) - 1 /* 49 days */,
+            .default_value = PROFILE_AT_EXIT,
+            .baseline_value = PROFILE_AT_EXIT,
         },
 };
 

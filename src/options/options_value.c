@@ -270,6 +270,39 @@ static span trimmed(const char *value)
     return (span){value, value + length};
 }
 
+static bool parts_items(char byte)
+{
+    return byte == ',' || byte == ';' || byte == '+' || byte == '|' || is_space(byte);
+}
+
+/* Whatever is no word belongs to the duration, which may have spaces in it. It needs a unit, since
+ * 60 meant as seconds would write a file every 60 ms. */
+static bool parse_list(const option *entry, span rest, uint64_t *parsed)
+{
+    uint64_t value = 0;
+    span duration = {NULL, NULL};
+    while (rest.start < rest.end) {
+        span item = {rest.start, rest.start};
+        while (item.end < rest.end && !parts_items(*item.end))
+            item.end++;
+        rest.start = item.end + (item.end < rest.end);
+        const option_word *each = entry->words;
+        while (each->word != NULL && !spells(trim_spaces(item), each->word))
+            each++;
+        value |= each->value;
+        if (each->word == NULL && item.start != item.end)
+            duration = (span){duration.start != NULL ? duration.start : item.start, item.end};
+    }
+    uint64_t period = 0;
+    if (duration.start != NULL && (!parse_number(entry, trim_spaces(duration), 0, &period) ||
+                                   period > entry->most >> PROFILE_PERIOD_SHIFT))
+        return false;
+    value |= period << PROFILE_PERIOD_SHIFT;
+    if (value != 0)
+        *parsed = value;
+    return value != 0;
+}
+
 value_status option_parse_running(option_id id, const char *value, uint64_t *parsed)
 {
     const option *entry = &option_table[id];
@@ -290,6 +323,9 @@ value_status option_parse_running(option_id id, const char *value, uint64_t *par
         if (!is_among(bare, "prefer bind interleave") || !option_parse_nodes(value, &nodes))
             return VALUE_BAD;
     }
+
+    if (entry->takes_list)
+        return parse_list(entry, bare, parsed) ? VALUE_GOOD : VALUE_BAD;
 
     /* Numbers come first: where a count is accepted, "1" is not "on". */
     if (entry->kind != TAKES_WORDS && parse_number(entry, bare, 1, parsed))
@@ -323,11 +359,29 @@ bool option_parse_duration(const char *value, const char *bare_unit, uint64_t *m
                         scale_of(span_of(bare_unit), TAKES_DURATION), milliseconds);
 }
 
+/* Writes a list's words, and returns its duration. */
+static uint64_t write_list_words(text *out, const option *entry, uint64_t value)
+{
+    for (const option_word *each = entry->words; each->word != NULL; each++) {
+        if ((value & each->value) == 0)
+            continue;
+        value -= each->value;
+        text_put(out, each->word);
+        text_put(out, value != 0 ? "," : "");
+    }
+    return value >> PROFILE_PERIOD_SHIFT;
+}
+
 void option_write_value(text *out, option_id id, uint64_t value)
 {
     const option *entry = &option_table[id];
     if (entry->kind == TAKES_PATH)
         return;
+    if (entry->takes_list) {
+        value = write_list_words(out, entry, value);
+        if (value == 0)
+            return;
+    }
     if (entry->kind == TAKES_WORDS || value < entry->least || value > entry->most) {
         const option_word *each = entry->words;
         while (each->word != NULL && each->value != value)

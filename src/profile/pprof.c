@@ -59,24 +59,33 @@ static uint64_t add_string(pprof_writer *self, const char *string)
     return self->strings++;
 }
 
+/* The strings that every profile starts with. The types' names follow, in order. */
+enum { STRING_COUNT = 1, STRING_BYTES, STRING_SPACE, STRING_TYPES };
+
 pprof_writer pprof_begin(text out, uint64_t interval, uint64_t time)
 {
     pprof_writer self = {.out = out};
     add_string(&self, "");
-    uint64_t count = add_string(&self, "count");
-    uint64_t bytes = add_string(&self, "bytes");
-    for (total_kind kind = 0; kind < TOTAL_COUNT; kind++) {
-        uint64_t name = add_string(&self, pprof_sample_types[kind]);
-        bool is_bytes = kind == EVER_BYTES || kind == LIVE_BYTES;
-        PUT_MESSAGE(&self.out, PPROF_SAMPLE_TYPE, name, is_bytes ? bytes : count);
-        if (kind == LIVE_BYTES)
-            put_tagged(&self.out, PPROF_DEFAULT_SAMPLE_TYPE, WIRE_NUMBER, name);
-    }
-    uint64_t space = add_string(&self, "space");
-    PUT_MESSAGE(&self.out, PPROF_PERIOD_TYPE, space, bytes);
+    add_string(&self, "count");
+    add_string(&self, "bytes");
+    add_string(&self, "space");
+    for (total_kind kind = 0; kind < TOTAL_COUNT; kind++)
+        add_string(&self, pprof_sample_types[kind]);
+    put_tagged(&self.out, PPROF_DEFAULT_SAMPLE_TYPE, WIRE_NUMBER, STRING_TYPES + LIVE_BYTES);
+    PUT_MESSAGE(&self.out, PPROF_PERIOD_TYPE, STRING_SPACE, STRING_BYTES);
     put_tagged(&self.out, PPROF_PERIOD, WIRE_NUMBER, interval);
     put_tagged(&self.out, PPROF_TIME, WIRE_NUMBER, time);
     return self;
+}
+
+int pprof_end(pprof_writer *self)
+{
+    for (total_kind kind = 0; kind < TOTAL_COUNT; kind++) {
+        bool is_bytes = kind == EVER_BYTES || kind == LIVE_BYTES;
+        PUT_MESSAGE(&self->out, PPROF_SAMPLE_TYPE, STRING_TYPES + kind,
+                    is_bytes ? STRING_BYTES : STRING_COUNT);
+    }
+    return text_flush(&self->out);
 }
 
 void pprof_write_mapping(pprof_writer *self, uint64_t id, const pprof_mapping *mapping)

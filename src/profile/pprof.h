@@ -1,7 +1,10 @@
 /* Writes pprof's format, profile.proto, uncompressed and without malloc.
  *
  * A profile is a series of strings, mappings, functions, locations and samples, in any order. Ids
- * are the caller's to choose, and are never 0. The command uses this too. */
+ * are the caller's to choose, and are never 0. The command uses this too.
+ *
+ * The format has no length and no end mark. So the types of the samples come last, and no reader
+ * takes a file that was cut short for a smaller heap. */
 #pragma once
 
 #include "src/profile/records.h"
@@ -67,6 +70,9 @@ void pprof_write_location(pprof_writer *self, uint64_t id, uint64_t mapping, uin
 
 void pprof_write_sample(pprof_writer *self, const uint32_t *locations, size_t depth,
                         const uint64_t values[TOTAL_COUNT]);
+
+/* Returns 0 or an errno value. */
+int pprof_end(pprof_writer *self);
 
 /* From a stack's totals to a sample's values. Returns whether any is not 0. */
 bool pprof_values_of(counter *totals, uint64_t values[TOTAL_COUNT]);

@@ -6,6 +6,7 @@
 #include "src/beacon/beacon.h"
 #include "src/options/settings.h"
 #include "src/profile/stacks.h"
+#include "src/profile/triggers.h"
 
 /* A small block takes a whole unit while it is a sample. At the usual interval that is 3% of the
  * heap, and a shorter one may add this many: 64 MiB. */
@@ -71,6 +72,7 @@ size_t profile_weigh(sampler *own, size_t size, size_t times)
     size_t interval = profile_interval();
     if (interval == 0)
         return 0;
+    triggers_tick(); /* every heartbeat of malloc's comes by here */
     profile_tables *tables = interval < USUAL_PROFILE_INTERVAL ? present_tables() : NULL;
     bool is_crowded = tables != NULL && relaxed_load(&tables->class_samples) >= MOST_CLOSE_SAMPLES;
     return sampler_count(own, larger(size, 1), times, interval,
@@ -100,6 +102,7 @@ void profile_add(uint32_t descriptor_id, size_t size, size_t class_bytes, size_t
     counter_add(&totals[LIVE_BYTES], self->bytes);
     if (class_bytes != 0)
         counter_add(&tables->class_samples, 1);
+    triggers_note_change((int64_t)weight);
 }
 
 live_sample *profile_find(uint32_t descriptor_id)
@@ -112,9 +115,11 @@ live_sample *profile_find(uint32_t descriptor_id)
 void profile_resize(live_sample *self, size_t size)
 {
     uint64_t bytes = self->blocks * size / BLOCK_PARTS;
-    counter_add(&totals_of(self)[EVER_BYTES], bytes - self->bytes);
-    counter_add(&totals_of(self)[LIVE_BYTES], bytes - self->bytes);
+    uint64_t change = bytes - self->bytes;
+    counter_add(&totals_of(self)[EVER_BYTES], change);
+    counter_add(&totals_of(self)[LIVE_BYTES], change);
     self->bytes = bytes;
+    triggers_note_change((int64_t)change);
 }
 
 void profile_remove(live_sample *self)
@@ -124,4 +129,5 @@ void profile_remove(live_sample *self)
     if (self->class_bytes != 0)
         counter_subtract(&present_tables()->class_samples, 1);
     self->stack = 0;
+    triggers_note_change(-(int64_t)self->bytes);
 }

@@ -211,22 +211,24 @@ static uint64_t time_of_day(void)
     return (uint64_t)now.tv_sec * nanoseconds + (uint64_t)now.tv_nsec;
 }
 
-int profile_write(int fd)
+int profile_write(int fd, void *room, size_t room_bytes)
 {
     /* Acquire: pairs with the table's publication. */
     record_table *table = shared_load(&profiler.table, acquire);
     uint32_t last = table != NULL ? records_last(table) : 0;
     size_t most_places = last / record_words(RECORD_LOCATION, sizeof(location_key));
     size_t size = round_up(sizeof(workspace) + most_places * sizeof(place), system_page_size());
-    workspace *self = system_map_table(size);
+    workspace *self = size <= room_bytes ? room : system_map_table(size);
     if (self == NULL)
         return ENOMEM;
     self->table = table;
+    self->mapping_count = self->place_count = 0;
     self->pprof = pprof_begin(text_to_fd(fd, self->buffer, sizeof self->buffer), profile_interval(),
                               time_of_day());
     if (table != NULL)
         write_records(self, last);
-    int error = text_flush(&self->pprof.out);
-    system_unmap_unused(self, size);
+    int error = pprof_end(&self->pprof);
+    if (self != room)
+        system_unmap_unused(self, size);
     return error;
 }

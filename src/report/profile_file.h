@@ -1,4 +1,4 @@
-/* nodalloc_write_profile, and the profile that PROFILE_FILE asks for at exit. */
+/* nodalloc_write_profile, and the profiles that PROFILE_FILE and PROFILE_AT ask for. */
 #pragma once
 
 /* Called once, at start-up, when the options are in force. */

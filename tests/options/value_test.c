@@ -125,6 +125,19 @@ static void digits_are_a_count_where_one_is_accepted(void **state)
     all_are(OPTION_ARENAS, VALUE_BAD, LIST("0", "8193", "2.5", "4k", "on"));
 }
 
+static void a_list_of_events_has_several_spellings(void **state)
+{
+    (void)state;
+    all_mean(
+        OPTION_PROFILE_AT, PROFILE_AT_PEAK | PROFILE_AT_FAILURE,
+        LIST("peak,failure", "Failure, PEAK", "peak failure", "peak+failure", "'peak;failure,'"));
+    all_mean(OPTION_PROFILE_AT, PROFILE_AT_EXIT | 90000 << PROFILE_PERIOD_SHIFT,
+             LIST("exit,90s", "1.5 min, exit", "exit 1m 30s", "exit,90000ms,exit"));
+    all_are(OPTION_PROFILE_AT, VALUE_BAD,
+            LIST("peek", "on", "off", ",", "60", "0", "peak,0s", "1min,10s", "1s,peak,2s", "50d",
+                 "peak,5M", "-1s", "1,5s"));
+}
+
 static void an_empty_value_is_not_an_error(void **state)
 {
     (void)state;
@@ -186,6 +199,7 @@ int main(void)
         cmocka_unit_test(a_limit_too_small_to_start_under_is_taken_only_while_running),
         cmocka_unit_test(on_and_off_have_several_spellings),
         cmocka_unit_test(digits_are_a_count_where_one_is_accepted),
+        cmocka_unit_test(a_list_of_events_has_several_spellings),
         cmocka_unit_test(an_empty_value_is_not_an_error),
         cmocka_unit_test(anything_else_is_refused),
         cmocka_unit_test(an_overflow_is_refused_and_never_wraps),

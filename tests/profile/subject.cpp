@@ -4,6 +4,8 @@
 #include <fcntl.h>
 #include <link.h>
 #include <malloc.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -216,8 +218,63 @@ HOLDER void busy_thread(std::atomic<void *> *swapped)
     }
 }
 
+// Until the allocator refuses. Its caller may then try again and again.
+HOLDER void hold_all_there_is(size_t size)
+{
+    errno = 0;
+    for (void *block; (block = malloc(size)) != nullptr;)
+        __asm__ volatile("" : : "r"(block));
+    REQUIRE(errno == ENOMEM);
+}
+
+HOLDER void grow_one_block(void)
+{
+    void *block = nullptr;
+    for (size_t size = mib; size <= share; size += mib / 16)
+        block = realloc(block, size);
+    keep(block, share);
+}
+
 namespace
 {
+
+void limit_address_space(const char *)
+{
+    FILE *file = fopen("/proc/self/statm", "r");
+    char line[100];
+    REQUIRE(fgets(line, sizeof line, file) != nullptr && fclose(file) == 0);
+    size_t pages = strtoul(line, nullptr, 10);
+    rlimit limit = {pages * getpagesize() + 100 * mib, RLIM_INFINITY};
+    REQUIRE(setrlimit(RLIMIT_AS, &limit) == 0);
+}
+
+void take_all_address_space(const char *)
+{
+    for (size_t size = 64 * mib; size >= 4096; size /= 2) {
+        while (mmap(nullptr, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED) {
+        }
+    }
+}
+
+void exhaust_in_threads(const char *)
+{
+    for (int i = 0; i < 4; i++) {
+        std::thread([] {
+            hold_all_there_is(3000);
+            raise(SIGKILL);
+        }).detach();
+    }
+    pause();
+}
+
+// Only from the cache, until the file is there.
+void trickle_until(const char *path)
+{
+    while (access(path, F_OK) != 0) {
+        pass_64();
+        usleep(1000);
+    }
+}
 
 void hold_in_each_way(const char *)
 {
@@ -451,6 +508,18 @@ const struct {
     {"fill", fill_the_table},
     {"sandbox", enter_sandbox},
     {"pause", pause_for_the_test},
+    {"grow", [](const char *) { grow_one_block(); }},
+    {"exhaust", [](const char *size) { hold_all_there_is(strtoul(size, nullptr, 10)); }},
+    {"insist",
+     [](const char *) {
+         for (int i = 0; i < 300; i++)
+             hold_all_there_is(size_t{1} << 50);
+     }},
+    {"exhaust_in_threads", exhaust_in_threads},
+    {"limit", limit_address_space},
+    {"fence", take_all_address_space},
+    {"trickle", trickle_until},
+    {"die", [](const char *) { raise(SIGKILL); }},
     {"chdir", [](const char *path) { REQUIRE(chdir(path) == 0); }},
 #if !defined(WITHOUT_PLUGINS)
     {"plugin", hold_from_plugin},

@@ -60,5 +60,5 @@ int heap_profile_write(const heap_profile *self, int fd)
         const stack_sample *each = &self->samples[i];
         pprof_write_sample(&out, each->locations, each->depth, each->values);
     }
-    return text_flush(&out.out);
+    return pprof_end(&out);
 }
