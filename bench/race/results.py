@@ -203,15 +203,18 @@ def read_json(path: Path) -> Results:
 
 def merge(paths: list[Path]) -> Results:
     """Joins the parts of a race. A job that comes twice keeps its last heat, whole, so that the
-    figures in any row were taken side by side."""
-    first, *others = map(read_json, paths)
-    for path, part in zip(paths[1:], others):
-        if part.allocators != first.allocators:
-            raise UsageError(f"{path} and {paths[0]} raced different allocators")
+    figures in any row were taken side by side. A part may leave out some of the allocators."""
+    parts = [(path, read_json(path)) for path in paths]
+    first_path, first = max(parts, key=lambda part: len(part[1].allocators))
+    for path, part in parts:
+        if any(allocator not in first.allocators for allocator in part.allocators):
+            raise UsageError(f"{path} and {first_path} raced different allocators")
         if part.machine | {"date": ""} != first.machine | {"date": ""}:
-            raise UsageError(f"{path} and {paths[0]} come from different machines")
+            raise UsageError(f"{path} and {first_path} come from different machines")
     heats = {(heat.group, heat.name, heat.threads): heat
-             for part in (first, *others) for heat in part.heats}
+             for _, part in parts for heat in part.heats}
+    for heat in heats.values():
+        heat.entries = {name: heat.entries.get(name, Entry()) for name in first.names()}
     names = [name for _, name, _ in heats]
     ordered = sorted(heats.values(), key=lambda heat: (names.index(heat.name), heat.threads))
     return replace(first, heats=ordered)

@@ -2,11 +2,11 @@
 #include "bench/workloads/catalog.h"
 
 enum {
-    SOLVER_STEPS = 20,
+    SOLVER_STEPS = 30,
     SOLVER_ARRAYS = 4,
-    POOL_FRAMES = 20,
+    POOL_FRAMES = 40,
     SCRATCH_BUFFERS = 3,
-    COLLECTIONS = 8,
+    COLLECTIONS = 17,
     COLLECTED_OBJECTS = 750000, /* 200 MiB */
     SURVIVORS = 2000,
     MEDIUM_ROUNDS = 1000,

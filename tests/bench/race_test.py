@@ -148,6 +148,12 @@ class Race(RaceCase):
         self.assertIn("different allocators",
                       self.race("--load", "one/race.json", "two/race.json", status=2).stderr)
 
+    def test_a_part_may_leave_out_an_allocator(self):
+        self.race("-a", "nodalloc", "-w", "fast-path", output="one")
+        self.race("-a", "glibc,nodalloc", "-w", "larson", output="two")
+        self.race("--load", "one/race.json", "two/race.json")
+        self.assertEqual([len(entry["samples"]) for entry in self.entries().values()], [0, 1, 1, 1])
+
     def test_a_job_too_large_for_the_machine_is_left_out(self):
         done = self.race("--list", "-w", "random-1m", "--threads", "1,65536")
         self.assertEqual(done.stdout.split()[-1], "random-1m/1")
