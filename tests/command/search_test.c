@@ -14,6 +14,7 @@ typedef struct {
     mix lucky;                                  /* this gains 50%, but only in races */
     mix failing;
     bool higher_is_better;
+    bool takes_its_time; /* a run takes as many seconds as its figure says */
 } world;
 
 typedef struct {
@@ -34,7 +35,6 @@ static attempt run(void *context, mix settings, stage part)
 {
     const world *self = context;
     assert_true((settings & 3) != 3 && (settings & 12) != 12);
-    clock_seconds++;
     counts.runs[settings]++;
     attempt result = {(settings & self->failing) != 0 ? LOST : RAN, disturbance(self->noise), 1};
     for (size_t i = 0; i < CANDIDATES; i++) {
@@ -45,6 +45,7 @@ static attempt run(void *context, mix settings, stage part)
     }
     result.goal *= self->pair != 0 && (settings & self->pair) == self->pair ? 0.7 : 1;
     result.goal *= (settings & self->lucky) != 0 && part == FIRST_RUNS ? 0.5 : 1;
+    clock_seconds += self->takes_its_time ? result.goal : 1;
     result.goal = self->higher_is_better ? 1 / result.goal : result.goal;
     return result;
 }
@@ -200,6 +201,13 @@ static void little_time_still_finds_a_large_gain_or_says_that_it_was_short(void 
     }
 }
 
+static void slow_candidates_leave_time_for_the_fresh_runs(void **state)
+{
+    (void)state;
+    simulate((world){.budget = 24, .takes_its_time = true, .gain = {0, 0.5, 0, -3, -3, 0}});
+    assert_in_range(advised_with(2), SEARCHES * 19 / 20, SEARCHES);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -214,6 +222,7 @@ int main(void)
         cmocka_unit_test(luck_in_the_races_does_not_survive_the_fresh_runs),
         cmocka_unit_test(a_setting_that_fails_runs_once_and_is_never_advised),
         cmocka_unit_test(little_time_still_finds_a_large_gain_or_says_that_it_was_short),
+        cmocka_unit_test(slow_candidates_leave_time_for_the_fresh_runs),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

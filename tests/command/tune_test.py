@@ -40,7 +40,7 @@ class Programs(TuneCase):
     def test_it_finds_the_memory_that_caches_hold(self):
         lines = self.tune("--for=memory", "--runs=3", CHURN)
         self.assertTrue(any(line.startswith("NODALLOC_CACHE_MAX=") for line in lines), self.said)
-        self.assertRegex(self.said, r"Gain: peak memory [3-9]\d\.\d% lower.*\n(Cost|No cost): wall time")
+        self.assertRegex(self.said, r"Gain: peak memory [3-9]\d\.\d% lower.*\n.*ost: wall time")
         pasted = " ".join([*lines, f'"{NODALLOC}" options'])
         self.assertEqual(self.output_of("sh", "-c", pasted).count("(set)"), len(lines))
 
@@ -51,7 +51,8 @@ class Programs(TuneCase):
         self.assertIn("the program failed with the defaults", self.said)
 
     def test_a_program_that_fails_or_escapes_the_library_gets_no_advice(self):
-        for command, reason in (("false", "exit status 1"), (PROGRAMS / "command_static", "loaded")):
+        static = PROGRAMS / "command_static"
+        for command, reason in (("false", "exit status 1"), (static, "not loaded")):
             self.assertEqual(self.tune(command, status=1), [])
             self.assertIn(reason, self.said)
 
@@ -83,7 +84,7 @@ class Servers(TuneCase):
         self.assertIn(LARGER, lines)
         self.assertIn("NODALLOC_PURGE_DELAY=1s", lines)
         self.assertIn("NODALLOC_PURGE_DELAY=1s stays as you set it", self.said)
-        self.assertRegex(self.said, r"Gain: metric 200.0% higher.*\n(Cost|No cost): peak memory.*idle memory")
+        self.assertRegex(self.said, r"Gain: metric 200.0% higher.*\n.*ost: peak memory.*idle")
 
     def test_gains_are_combined_without_what_does_not_pay(self):
         rules = ('case $NODALLOC_CACHE_POOL in 2) n=200;; 1) n=50;; 3) exit 3;; esac;'

@@ -32,7 +32,9 @@ typedef struct {
 typedef struct {
     const search_plan *plan;
     double run_seconds; /* of late */
+    double races_end;   /* the rest of the time is for the fresh runs */
     bool stopped;
+    bool was_short; /* a mix had no run, or the finalist too few */
     mix entered[MOST_MIXES];
     size_t entered_count;
 } search;
@@ -57,12 +59,18 @@ static attempt run(search *self, mix settings, stage part)
     return result;
 }
 
+/* A load may print a metric of 0. */
+static double bounded(double figure)
+{
+    return fmin(fmax(figure, 1e-50), 1e50);
+}
+
 /* One number to rank by, which is lower for better. Each candidate in the mix pays for its place.
  */
 static double cost_of(const search *self, mix settings, attempt result)
 {
-    double goal = self->plan->higher_is_better ? 1 / fmax(result.goal, 1e-100) : result.goal;
-    return goal * pow(result.price, PRICE_EXPONENT) /
+    double goal = self->plan->higher_is_better ? 1 / result.goal : result.goal;
+    return bounded(goal) * pow(bounded(result.price), PRICE_EXPONENT) /
            pow(1 - LEAST_GAIN, __builtin_popcountll(settings));
 }
 
@@ -100,6 +108,10 @@ static int by_standing(const void *left, const void *right)
 static void run_round(search *self, field *race, size_t running, size_t round)
 {
     for (size_t turn = 0; turn < running && !self->stopped; turn++) {
+        if (seconds_until(self, self->races_end) <= 0) {
+            self->was_short |= round == 1 && race->entrants[0].settings == 0;
+            break;
+        }
         entrant *each = &race->entrants[(round - 1 + turn) % running];
         attempt result = run(self, each->settings, FIRST_RUNS);
         each->lost = result.status == LOST;
@@ -122,7 +134,7 @@ static size_t drop_losers(const search *self, field *race, size_t running, size_
                         sample_ratio_interval(&each->costs, &leader->costs, DROP_RISK).low >
                             1 - LEAST_DIFFERENCE;
         left += !each->dropped;
-        if (each->dropped && !each->lost)
+        if (each->dropped && !each->lost && each->costs.count > 0)
             self->plan->drops(self->plan->context, each->settings, each->costs.count);
     }
     qsort(race->entrants, race->count, sizeof(entrant), by_standing);
@@ -238,9 +250,9 @@ static void fill_with_neighbours(search *self, field *race, mix holder, lessons 
     }
 }
 
-static double end_of_race(const search *self, const field *race, double end)
+static double end_of_race(const search *self, const field *race)
 {
-    double left = seconds_until(self, end);
+    double left = seconds_until(self, self->races_end);
     double least = fmin(left, (double)(LEAST_ROUNDS * race->count) * self->run_seconds);
     return self->plan->now() + fmax(RACE_SHARE * left, least);
 }
@@ -252,19 +264,20 @@ static void choose_finalist(search *self, search_result *result)
     double seconds = seconds_until(self, self->plan->deadline);
     double fresh_seconds = 2 * USUAL_RUNS * self->run_seconds;
     double needed = fresh_seconds + (double)(LEAST_ROUNDS * race.count) * self->run_seconds;
-    result->seconds_needed = seconds < needed ? needed : 0;
-    double end =
+    self->was_short = seconds < needed;
+    result->seconds_needed = fmax(seconds, needed);
+    self->races_end =
         self->plan->deadline - fmin(fmax(FRESH_SHARE * seconds, fresh_seconds), seconds / 2);
 
     /* With no time for one run of each, the likeliest must do. */
-    double affordable = seconds_until(self, end) / self->run_seconds;
+    double affordable = seconds_until(self, self->races_end) / self->run_seconds;
     if (affordable < (double)race.count)
         race.count = (size_t)fmax(affordable, 0);
     if (race.count <= 2) {
         result->finalist = race.entrants[1].settings;
         return;
     }
-    result->finalist = run_race(self, &race, end_of_race(self, &race, end));
+    result->finalist = run_race(self, &race, end_of_race(self, &race));
     lessons known = {0};
     learn(self, &race, 0, &known);
     free_field(&race);
@@ -273,8 +286,9 @@ static void choose_finalist(search *self, search_result *result)
         holder = result->finalist;
         race.count = 0;
         fill_with_neighbours(self, &race, holder, known);
-        if (race.count > 1 && seconds_until(self, end) > (double)race.count * self->run_seconds)
-            result->finalist = run_race(self, &race, end_of_race(self, &race, end));
+        if (race.count > 1 &&
+            seconds_until(self, self->races_end) > (double)race.count * self->run_seconds)
+            result->finalist = run_race(self, &race, end_of_race(self, &race));
         if (result->finalist != holder)
             learn(self, &race, holder, &known);
         free_field(&race);
@@ -327,6 +341,7 @@ static void confirm(search *self, search_result *result)
             sample_add(&prices[is_tuned], fresh.price);
         }
     }
+    self->was_short |= !lost && tuned.count < USUAL_RUNS;
     bool pays = !lost && mean_cost(self, &tuned, &prices[1]) < mean_cost(self, &plain, &prices[0]);
     result->confirmed = pays && gains(self, &tuned, &plain, CONFIRM_RISK);
     if (pays && !result->confirmed && !cannot_gain(self, &tuned, &plain, USUAL_RISK) &&
@@ -344,7 +359,10 @@ search_result search_run(const search_plan *plan)
     search_result result = {0};
     if (plan->count > 0)
         choose_finalist(&self, &result);
+    self.was_short |= self.stopped;
     if (result.finalist != 0 && !self.stopped)
         confirm(&self, &result);
+    if (!self.was_short)
+        result.seconds_needed = 0;
     return result;
 }

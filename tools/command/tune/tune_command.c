@@ -79,6 +79,25 @@ static attempt attempt_of(const tuning *self, const double figures[METRIC_COUNT]
                      given->metric != NULL && !given->lower_is_better ? 1 / time : time};
 }
 
+/* Time for which this command was suspended does not count against a setting. */
+static trial take_turn(tuning *self, contender *row, stage part)
+{
+    runner *runs = &self->runs;
+    bool is_on_trial =
+        row != &self->results.rows[ROW_NODALLOC] &&
+        row->samples[FIRST_RUNS][WALL_TIME].count + row->samples[FRESH_RUNS][WALL_TIME].count == 0;
+    double limit =
+        is_on_trial ? patience[self->goal] * self->slowest_seconds + STALL_SECONDS : INFINITY;
+    trial result;
+    do {
+        runs->cut_at = fmin(runs->deadline, seconds_now() + limit);
+        result = turn_take(runs, row, part, label_of(row, part));
+    } while (runs->was_cut && runs->suspended && !self->results.out_of_time &&
+             self->results.interruption == 0);
+    runs->cut_at = runs->deadline;
+    return result;
+}
+
 static attempt run_mix(void *context, mix settings, stage part)
 {
     tuning *self = context;
@@ -87,14 +106,7 @@ static attempt run_mix(void *context, mix settings, stage part)
     if (row->failures > 0)
         return (attempt){.status = LOST};
     double start = seconds_now();
-    double limit = patience[self->goal] * self->slowest_seconds + STALL_SECONDS;
-    bool is_first =
-        settings != 0 &&
-        row->samples[FIRST_RUNS][WALL_TIME].count + row->samples[FRESH_RUNS][WALL_TIME].count == 0;
-    runs->cut_at = is_first ? fmin(runs->deadline, start + limit) : runs->deadline;
-    trial result = turn_take(runs, row, part, label_of(row, part));
-    runs->cut_at = runs->deadline;
-
+    trial result = take_turn(self, row, part);
     if (self->results.interruption != 0 || self->results.out_of_time ||
         (settings == 0 && result.failure != NULL))
         return (attempt){.status = STOPPED};
