@@ -17,7 +17,7 @@ foreach(name first other)
     target_link_libraries(profile_plugin_${name} PRIVATE nodalloc_base)
 endforeach()
 
-foreach(part library events command pprof)
+foreach(part library events command files pprof)
     nodalloc_product_test(profile_${part} ${part}_test.py)
 endforeach()
 

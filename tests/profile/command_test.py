@@ -12,16 +12,7 @@ from xml.etree import ElementTree
 import product
 import profiles
 from product import BASELINE, EXTENDED, NODALLOC, run
-from profiles import BUILT, HOLDERS, MIB, SHARE, SOURCE, SUBJECT, Profile
-
-UNITS = {"B": 1, "KiB": 1 << 10, "MiB": MIB, "GiB": 1 << 30}
-ROW = re.compile(r"^ *([-+\d.]+) (\w+) +\S+% +\S+ +([-+\d.]+) (\w+)  (\S.*?)(?:  \S+)?$", re.M)
-
-
-def holders_in(text, column=0):
-    """The bytes in use, or with column 2 those allocated."""
-    rows = ROW.findall(text.split("\nFunctions")[0])
-    return {row[4]: float(row[column]) * UNITS[row[column + 1]] for row in rows}
+from profiles import BUILT, HOLDERS, MIB, SHARE, SOURCE, SUBJECT, Profile, holders_in
 
 
 def line_of(words):
@@ -121,6 +112,40 @@ class Processes(TestCase):
             os.pwrite(memory, whole, used_at)
 
 
+class Services(TestCase):
+    def test_the_profiles_of_many_processes_merge_into_one(self):
+        first = self.paused("large", "pause", NODALLOC_PROFILE="on")
+        second = self.paused("large", "small", "pause", NODALLOC_PROFILE="64K")
+        third = self.paused("large", "pause", program=BUILT / "profile_subject_static",
+                            NODALLOC_PROFILE="on")
+        words = [first.pid, second.pid, "--tree", third.pid]
+        text = self.profile(*words, "--output", "merged", "--svg", "flame.svg")
+        self.assertIn("Heap profile of 3 processes", text)
+        self.assertEqual(holders_in(text)["by_large_malloc"], 3 * SHARE)
+        self.assert_near(holders_in(text)["by_malloc"], SHARE)
+        self.assertAlmostEqual(boxes_in(self.folder / "flame.svg")["by_malloc"], 1 / 4, 1)
+        # The two that run one program have one stack, wherever each has loaded it.
+        held = [values["inuse_space"] for stack, values in Profile(self.folder / "merged").samples
+                if stack[0] == "by_large_malloc"]
+        self.assertEqual(sorted(held), [SHARE, 2 * SHARE])
+        self.assertEqual(holders_in(self.profile(*words, "--base", "merged")), {})
+
+    def test_those_that_have_no_profile_are_counted_and_left_out(self):
+        sampling = str(self.paused("large", "pause", NODALLOC_PROFILE="on").pid)
+        silent = [str(self.paused("pause").pid) for _ in range(2)]
+        result = run(NODALLOC, "profile", sampling, *silent)
+        self.assertEqual((result.returncode, holders_in(result.stdout)["by_large_malloc"]),
+                         (0, SHARE))
+        self.assert_one_line(result.stderr, "2 of the processes", "profile=on")
+        self.assert_refused(silent, f"nodalloc set {' '.join(silent)} profile=on")
+
+    def test_their_files_merge_too(self):
+        self.subject("large", "fork", profile_file="heap.%p")
+        text = self.profile(*self.folder.iterdir())
+        self.assertIn("Heap profile of 2 files", text)
+        self.assertEqual(holders_in(text)["by_large_malloc"], 3 * SHARE)
+
+
 class Files(TestCase):
     def test_lines_inlined_functions_and_cxx_names(self):
         self.subject("odd", profile_file="heap")
@@ -201,7 +226,7 @@ class Files(TestCase):
             self.assertIn(result.returncode, (0, 1))
 
     def test_usage_errors(self):
-        for line in ("", "a b", "a --svg", "a --json", "a --svg - --output -"):
+        for line in ("", "a b", "a --svg", "a --json", ". 2147483647", "a --svg - --output -"):
             self.assertEqual(run(NODALLOC, "profile", *line.split()).returncode, 2, line)
 
 

@@ -1,5 +1,6 @@
 """What the profiler's tests share: the program with known holders, and a reader of profiles."""
 
+import re
 import subprocess
 from collections import Counter, defaultdict
 
@@ -13,6 +14,14 @@ MIB = 1 << 20
 SHARE = 32 * MIB
 HOLDERS = """by_malloc by_calloc by_large_calloc by_aligned_alloc by_memalign by_large_malloc
     by_middling_malloc by_new by_new_array by_aligned_new""".split()
+UNITS = {"B": 1, "KiB": 1 << 10, "MiB": MIB, "GiB": 1 << 30}
+ROW = re.compile(r"^ *([-+\d.]+) (\w+) +\S+% +\S+ +([-+\d.]+) (\w+)  (\S.*?)(?:  \S+)?$", re.M)
+
+
+def holders_in(text, column=0):
+    """The bytes in use, or with column 2 those allocated."""
+    rows = ROW.findall(text.split("\nFunctions")[0])
+    return {row[4]: float(row[column]) * UNITS[row[column + 1]] for row in rows}
 
 
 def varint(stream):

@@ -9,8 +9,17 @@ target_link_libraries(nodalloc-command PRIVATE nodalloc_base nodalloc_warnings m
 include(view/view.cmake)
 include(profile/profile.cmake)
 include(numa/numa.cmake)
+find_path(NODALLOC_ELF_INCLUDE_DIR gelf.h DOC "The folder of libelf's gelf.h")
+if(NODALLOC_ELF_INCLUDE_DIR)
+    target_include_directories(nodalloc-command SYSTEM PRIVATE ${NODALLOC_ELF_INCLUDE_DIR})
+    install(TARGETS nodalloc-command)
+else()
+    message(WARNING "Only the libraries are built: the nodalloc command needs libelf. Install "
+        "libelf-dev (Debian, Ubuntu) or elfutils-libelf-devel (Fedora).")
+    set_target_properties(nodalloc-command PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()
 # A cross build may have only the headers, and can then still make the libraries.
-foreach(name hwloc numa)
+foreach(name hwloc numa elf)
     string(TOUPPER NODALLOC_${name} prefix)
     find_library(${prefix}_LIBRARY ${name} HINTS ${${prefix}_INCLUDE_DIR}/../lib)
     target_link_libraries(nodalloc-command PRIVATE
@@ -29,7 +38,6 @@ target_link_libraries(nodalloc-probe PRIVATE nodalloc_base nodalloc_warnings)
 set_target_properties(nodalloc-probe PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_dependencies(nodalloc-command nodalloc-probe)
 
-install(TARGETS nodalloc-command)
 install(TARGETS nodalloc-probe LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
 install(FILES completion.bash RENAME nodalloc
     DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)

@@ -58,7 +58,7 @@ static const char *const subcommand_names[SUBCOMMAND_COUNT] = {
     [OPTIONS] = "options", [STATS] = "stats",     [TOP] = "top",   [SET] = "set",
     [PURGE] = "purge",     [PROFILE] = "profile", [NUMA] = "numa", [PLACE] = "place"};
 
-enum { ABOUT_SERVICES = 1U << STATS | 1U << TOP | 1U << SET | 1U << PURGE };
+enum { ABOUT_SERVICES = 1U << STATS | 1U << TOP | 1U << SET | 1U << PURGE | 1U << PROFILE };
 
 enum { MEASURING = 1U << COMPARE | 1U << TUNE };
 

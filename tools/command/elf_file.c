@@ -1,141 +1,115 @@
 #include "tools/command/elf_file.h"
 
-#include <elf.h>
 #include <fcntl.h>
+#include <gelf.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 /* This program's own header, from the linker. */
 extern const Elf64_Ehdr __ehdr_start;
 
-typedef struct {
-    const char *bytes;
-    size_t size;
-} extent;
+typedef enum { ABSENT, MENTIONED, DEFINED } symbol_state;
 
-/* Empty unless all of it lies inside `whole`. */
-static extent part_of(extent whole, uint64_t offset, uint64_t size)
+static symbol_state state_in_table(Elf *file, Elf_Data *symbols, size_t names, const char *name)
 {
-    if (offset > whole.size || size > whole.size - offset)
-        return (extent){whole.bytes, 0};
-    return (extent){whole.bytes + offset, size};
+    symbol_state state = ABSENT;
+    GElf_Sym symbol;
+    for (int i = 0; state != DEFINED && gelf_getsym(symbols, i, &symbol) != NULL; i++) {
+        const char *spelling = elf_strptr(file, names, symbol.st_name);
+        if (spelling != NULL && strcmp(spelling, name) == 0)
+            state = symbol.st_shndx != SHN_UNDEF ? DEFINED : MENTIONED;
+    }
+    return state;
 }
 
-/* Copies an entry out, since a file may put its tables at any alignment. */
-static bool read_entry(extent table, size_t index, void *entry, size_t size)
+static bool has_symbol(Elf *file, const char *name, symbol_state least)
 {
-    if (index >= table.size / size)
-        return false;
-    memcpy(entry, table.bytes + index * size, size);
-    return true;
-}
-
-static bool table_has(extent symbols, extent names, const char *name, bool only_defined)
-{
-    size_t size = strlen(name) + 1;
-    Elf64_Sym symbol;
-    for (size_t i = 0; read_entry(symbols, i, &symbol, sizeof symbol); i++) {
-        extent spelling = part_of(names, symbol.st_name, size);
-        if ((symbol.st_shndx != SHN_UNDEF || !only_defined) && spelling.size == size &&
-            memcmp(spelling.bytes, name, size) == 0)
+    GElf_Shdr header;
+    for (Elf_Scn *section = NULL; (section = elf_nextscn(file, section)) != NULL;) {
+        if (gelf_getshdr(section, &header) != NULL &&
+            (header.sh_type == SHT_DYNSYM || header.sh_type == SHT_SYMTAB) &&
+            state_in_table(file, elf_getdata(section, NULL), header.sh_link, name) >= least)
             return true;
     }
     return false;
 }
 
-static bool has_symbol(extent file, const Elf64_Ehdr *header, const char *name, bool only_defined)
-{
-    Elf64_Shdr symbols;
-    Elf64_Shdr names;
-    extent sections = part_of(file, header->e_shoff, header->e_shnum * sizeof symbols);
-    for (size_t i = 0; read_entry(sections, i, &symbols, sizeof symbols); i++) {
-        if ((symbols.sh_type == SHT_DYNSYM || symbols.sh_type == SHT_SYMTAB) &&
-            read_entry(sections, symbols.sh_link, &names, sizeof names) &&
-            table_has(part_of(file, symbols.sh_offset, symbols.sh_size),
-                      part_of(file, names.sh_offset, names.sh_size), name, only_defined))
-            return true;
-    }
-    return false;
-}
-
-static bool defines(extent file, const Elf64_Ehdr *header, const char *name)
-{
-    return has_symbol(file, header, name, true);
-}
-
-static const char *sanitizer_of(extent file, const Elf64_Ehdr *header)
+static const char *sanitizer_of(Elf *file)
 {
     static const char *const marks[][2] = {{"__asan_init", "AddressSanitizer"},
                                            {"__tsan_init", "ThreadSanitizer"},
                                            {"__msan_init", "MemorySanitizer"},
                                            {"__lsan_init", "LeakSanitizer"}};
     for (size_t i = 0; i < sizeof marks / sizeof *marks; i++)
-        if (has_symbol(file, header, marks[i][0], false))
+        if (has_symbol(file, marks[i][0], MENTIONED))
             return marks[i][1];
     return NULL;
 }
 
-static bool names_library(extent file, const Elf64_Ehdr *header, const char *start_of_name)
+static bool needs_library(Elf *file, const char *part_of_name)
 {
-    Elf64_Shdr entries;
-    Elf64_Shdr names;
-    extent sections = part_of(file, header->e_shoff, header->e_shnum * sizeof entries);
-    for (size_t i = 0; read_entry(sections, i, &entries, sizeof entries); i++) {
-        if (entries.sh_type == SHT_DYNAMIC &&
-            read_entry(sections, entries.sh_link, &names, sizeof names)) {
-            extent text = part_of(file, names.sh_offset, names.sh_size);
-            return memmem(text.bytes, text.size, start_of_name, strlen(start_of_name)) != NULL;
+    GElf_Shdr header;
+    GElf_Dyn entry;
+    for (Elf_Scn *section = NULL; (section = elf_nextscn(file, section)) != NULL;) {
+        if (gelf_getshdr(section, &header) == NULL || header.sh_type != SHT_DYNAMIC)
+            continue;
+        for (int i = 0; gelf_getdyn(elf_getdata(section, NULL), i, &entry) != NULL; i++) {
+            const char *name = entry.d_tag == DT_NEEDED
+                                   ? elf_strptr(file, header.sh_link, entry.d_un.d_val)
+                                   : NULL;
+            if (name != NULL && strstr(name, part_of_name) != NULL)
+                return true;
         }
     }
     return false;
 }
 
-static extent loader_path(extent file, const Elf64_Ehdr *header)
+/* NULL if it names none. */
+static Elf_Data *loader_path(Elf *file)
 {
-    Elf64_Phdr segment;
-    extent segments = part_of(file, header->e_phoff, header->e_phnum * sizeof segment);
-    for (size_t i = 0; read_entry(segments, i, &segment, sizeof segment); i++)
-        if (segment.p_type == PT_INTERP)
-            return part_of(file, segment.p_offset, segment.p_filesz);
-    return part_of(file, 0, 0);
+    GElf_Phdr segment;
+    for (int i = 0; gelf_getphdr(file, i, &segment) != NULL; i++) {
+        if (segment.p_type == PT_INTERP && segment.p_filesz != 0)
+            return elf_getdata_rawchunk(file, (int64_t)segment.p_offset, segment.p_filesz,
+                                        ELF_T_BYTE);
+    }
+    return NULL;
 }
 
-static elf_facts inspect_bytes(extent file)
+static elf_facts inspect_file(Elf *file)
 {
-    Elf64_Ehdr header;
-    if (!read_entry(file, 0, &header, sizeof header) ||
-        memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
+    GElf_Ehdr header;
+    if (gelf_getehdr(file, &header) == NULL)
         return (elf_facts){0};
-    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != __ehdr_start.e_machine)
+    if (gelf_getclass(file) != ELFCLASS64 || header.e_machine != __ehdr_start.e_machine)
         return (elf_facts){.is_elf = true};
 
-    extent loader = loader_path(file, &header);
+    const Elf_Data *loader = loader_path(file);
     return (elf_facts){
         .is_elf = true,
         .native = true,
-        .dynamic = loader.size > 0 || defines(file, &header, "_rtld_global"),
-        .musl = memmem(loader.bytes, loader.size, "ld-musl", strlen("ld-musl")) != NULL,
-        .defines_malloc = defines(file, &header, "malloc"),
-        .needs_mimalloc = names_library(file, &header, "libmimalloc"),
-        .sanitizer = sanitizer_of(file, &header),
+        .dynamic = loader != NULL || has_symbol(file, "_rtld_global", DEFINED),
+        .musl = loader != NULL &&
+                memmem(loader->d_buf, loader->d_size, "ld-musl", strlen("ld-musl")) != NULL,
+        .defines_malloc = has_symbol(file, "malloc", DEFINED),
+        .needs_mimalloc = needs_library(file, "libmimalloc"),
+        .sanitizer = sanitizer_of(file),
     };
 }
 
 elf_facts elf_inspect(const char *path)
 {
-    elf_facts facts = {0};
     int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (fd < 0)
-        return facts;
+        return (elf_facts){0};
     struct stat status;
-    size_t size = fstat(fd, &status) == 0 && S_ISREG(status.st_mode) ? (size_t)status.st_size : 0;
-    void *bytes = mmap(NULL, size, PROT_READ, MAP_PRIVATE, fd, 0);
+    elf_version(EV_CURRENT);
+    Elf *file = fstat(fd, &status) == 0 && S_ISREG(status.st_mode)
+                    ? elf_begin(fd, ELF_C_READ_MMAP, NULL)
+                    : NULL;
+    elf_facts facts = inspect_file(file);
+    elf_end(file);
     close(fd);
-    if (bytes != MAP_FAILED) {
-        facts = inspect_bytes((extent){bytes, size});
-        munmap(bytes, size);
-    }
     return facts;
 }

@@ -149,16 +149,17 @@ static const struct {
         },
     [PROFILE] =
         {
-            "profile PID | FILE [--output FILE] [--base FILE] [--svg FILE]\n"
-            "           [--allocated]",
-            "Prints who holds the memory, from a running process or a saved profile. The\n"
-            "process must be sampling: start it with 'nodalloc run --profile', or use\n"
-            "'nodalloc set PID profile=on'.\n"
+            "profile TARGET | FILE... [--output FILE] [--base FILE]\n"
+            "           [--svg FILE] [--allocated]",
+            "Prints who holds the memory, from running processes or saved profiles.\n"
+            "Several merge into one. A process must be sampling: start it with\n"
+            "'nodalloc run --profile', or use 'nodalloc set TARGET profile=on'.\n"
             "\n"
             "  --output FILE        save the profile, in pprof's format\n"
             "  --base FILE          show the growth since this saved profile\n"
             "  --svg FILE           draw a flame graph\n"
-            "  --allocated          rank and draw all that was allocated, even if freed\n",
+            "  --allocated          rank and draw all that was allocated, even if freed\n"
+            "\n" TARGET_FLAGS,
             "  nodalloc profile 4242 --output monday.pb\n"
             "  nodalloc profile 4242 --base monday.pb --svg growth.svg\n",
         },

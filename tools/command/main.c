@@ -48,7 +48,7 @@ static int dispatch(int count, char **words)
     case PURGE:
         return purge_command(&given);
     case PROFILE:
-        return profile_command(&given.operands, &given.profile);
+        return profile_command(&given.target, &given.operands, &given.profile);
     case NUMA:
         return numa_command(&given);
     case PLACE:

@@ -23,11 +23,11 @@ static char *without_suffix(const char *name)
 static named_stack name_stack(const call_stack *stack, const regex_t *wrappers)
 {
     named_stack self = {0};
-    for (size_t depth = 0; depth < stack->depth; depth++) {
-        char *name = without_suffix(stack->frames[depth]->function);
+    for (call_stack rest = *stack; rest.depth != 0; call_stack_drop_inner(&rest)) {
+        char *name = without_suffix(call_stack_inner(&rest)->function);
         string_list_add(&self.callers, function_string(name));
         if (self.site == NULL && regexec(wrappers, name, 0, NULL, 0) != 0)
-            self.site = self.callers.items[depth];
+            self.site = self.callers.items[self.callers.count - 1];
         free(name);
     }
     if (self.site == NULL)

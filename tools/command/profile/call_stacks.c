@@ -4,27 +4,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* With inlined functions. Only a damaged file has more, and the flame graph recurses by depth. */
-enum { DEEPEST = 2048 };
-
-static call_stack flatten(const heap_profile *profile, const stack_sample *sample)
-{
-    call_stack stack = {0};
-    for (size_t i = 0; i < sample->depth && stack.depth < DEEPEST; i++) {
-        const code_location *location = &profile->locations[sample->locations[i] - 1];
-        for (size_t at = 0; at < location->frame_count && stack.depth < DEEPEST; at++)
-            APPEND(stack.frames, stack.depth, &location->frames[at]);
-    }
-    if (stack.depth == 0)
-        APPEND(stack.frames, stack.depth, named_location(0, 0, PPROF_UNKNOWN).frames);
-    return stack;
-}
+enum { LONGEST_NAME = 16 << 10 }; /* that is shown; C++ templates reach a few thousand bytes */
 
 static void add_profile(call_stacks *self, const heap_profile *profile, bool negated)
 {
     for (size_t i = 0; i < profile->sample_count; i++) {
         const stack_sample *sample = &profile->samples[i];
-        call_stack stack = flatten(profile, sample);
+        call_stack stack = {profile->locations, sample->locations,
+                            .depth = (uint32_t)sample->depth};
         for (total_kind kind = 0; kind < TOTAL_COUNT; kind++)
             stack.values[kind] = negated ? 0 - sample->values[kind] : sample->values[kind];
         APPEND(self->stacks, self->count, stack);
@@ -40,17 +27,6 @@ void call_stacks_subtract(call_stacks *self, const heap_profile *base)
 {
     add_profile(self, base, true);
     self->is_growth = true;
-}
-
-void values_add(uint64_t sum[TOTAL_COUNT], const uint64_t values[TOTAL_COUNT])
-{
-    for (total_kind kind = 0; kind < TOTAL_COUNT; kind++)
-        sum[kind] += values[kind];
-}
-
-int compare_names(const char *a, const char *b)
-{
-    return a == b ? 0 : strcmp(a, b);
 }
 
 char *size_string(uint64_t bytes, bool is_growth)
@@ -94,10 +70,12 @@ static demangler *find_demangler(void)
 
 char *function_string(const char *name)
 {
-    demangler *demangle = strncmp(name, "_Z", 2) == 0 ? find_demangler() : NULL;
+    char *cut = formatted("%.*s", (int)strnlen(name, LONGEST_NAME), name);
+    demangler *demangle = strncmp(cut, "_Z", 2) == 0 ? find_demangler() : NULL;
     int status = 0;
-    char *plain = demangle != NULL ? demangle(name, NULL, NULL, &status) : NULL;
-    char *shown = escaped(plain != NULL ? plain : name);
+    char *plain = demangle != NULL ? demangle(cut, NULL, NULL, &status) : NULL;
+    char *shown = escaped(plain != NULL ? plain : cut);
     free(plain);
+    free(cut);
     return shown;
 }

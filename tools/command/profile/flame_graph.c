@@ -12,6 +12,8 @@ enum { WIDTH = 1200, MARGIN = 10, HEADING = 36, ROW = 17, FONT = 12, BASELINE = 
 
 enum { BUFFER_BYTES = 64 << 10, FEWEST_LETTERS = 3 };
 
+enum { DEEPEST = 2048 }; /* with inlined functions. Only a damaged file has more */
+
 typedef struct {
     const char *function; /* NULL for the whole */
     size_t level;
@@ -25,22 +27,29 @@ typedef struct {
     double whole;
 } graph;
 
-/* Level 0 is the outermost frame. NULL past the innermost. */
-static const char *function_at(const call_stack *stack, size_t level)
+/* NULL past the innermost. */
+static const char *outer_function(const call_stack *stack)
 {
-    return level < stack->depth ? stack->frames[stack->depth - 1 - level]->function : NULL;
+    const frame *site = call_stack_outer(stack);
+    return site != NULL ? site->function : NULL;
 }
 
 static int compare_stacks(const void *first, const void *second)
 {
-    for (size_t level = 0;; level++) {
-        const char *a = function_at(first, level);
-        const char *b = function_at(second, level);
-        if (a == NULL || b == NULL)
-            return (a == NULL) - (b == NULL);
-        if (a != b)
-            return compare_names(a, b);
+    call_stack a = *(const call_stack *)first;
+    call_stack b = *(const call_stack *)second;
+    while (a.places == b.places && a.depth != 0 && b.depth != 0 &&
+           a.locations[a.depth - 1] == b.locations[b.depth - 1]) {
+        a.depth--;
+        b.depth--;
     }
+    while (a.depth != 0 && outer_function(&a) == outer_function(&b)) {
+        call_stack_drop_outer(&a);
+        call_stack_drop_outer(&b);
+    }
+    if (a.depth == 0 || b.depth == 0)
+        return (a.depth == 0) - (b.depth == 0);
+    return compare_names(outer_function(&a), outer_function(&b));
 }
 
 /* Sorts, merges those that differ only in their lines, and keeps those that have bytes. */
@@ -63,14 +72,24 @@ static double pixels(const graph *self, double bytes)
     return bytes * (WIDTH - 2 * MARGIN) / self->whole;
 }
 
-static void lay_out(graph *self, const call_stack *stacks, size_t count, size_t level,
-                    double before)
+/* Far above any usual stack, a box must be wider, so that no file makes millions of them. */
+static bool is_visible(const graph *self, const box *each)
+{
+    double height = (double)larger(each->level, MOST_FRAMES) / MOST_FRAMES;
+    return each->function != NULL && each->level <= DEEPEST &&
+           pixels(self, each->bytes) >= NARROWEST * height * height;
+}
+
+/* The stacks have lost their frames below `level`. */
+static void lay_out(graph *self, call_stack *stacks, size_t count, size_t level, double before)
 {
     for (size_t first = 0, end = 0; first < count; first = end) {
-        box next = {function_at(&stacks[first], level), level + 1, before, 0};
-        for (; end < count && function_at(&stacks[end], level) == next.function; end++)
+        box next = {outer_function(&stacks[first]), level + 1, before, 0};
+        for (; end < count && outer_function(&stacks[end]) == next.function; end++) {
             next.bytes += (double)stacks[end].values[self->measure];
-        if (next.function != NULL && pixels(self, next.bytes) >= NARROWEST) {
+            call_stack_drop_outer(&stacks[end]);
+        }
+        if (is_visible(self, &next)) {
             APPEND(self->boxes, self->count, next);
             self->levels = larger(self->levels, next.level);
             lay_out(self, stacks + first, end - first, level + 1, before);
@@ -79,12 +98,18 @@ static void lay_out(graph *self, const call_stack *stacks, size_t count, size_t 
     }
 }
 
+static void put_and_free(text *out, char *string)
+{
+    text_put(out, string);
+    free(string);
+}
+
 /* The words are printable ASCII already. */
 static void put_words(text *out, const char *words, size_t most)
 {
     for (size_t i = 0; i < most && words[i] != '\0'; i++) {
         if (strchr("&<>\"'", words[i]) != NULL)
-            text_put(out, formatted("&#%d;", words[i]));
+            put_and_free(out, formatted("&#%d;", words[i]));
         else
             text_char(out, words[i]);
     }
@@ -101,26 +126,31 @@ static char *colour_of(const char *name)
 
 static void put_box(text *out, const graph *self, const box *each, bool is_growth)
 {
-    const char *name = each->function != NULL ? function_string(each->function) : "all";
+    char *name = function_string(each->function != NULL ? each->function : "all");
     double x = MARGIN + pixels(self, each->before);
     double width = pixels(self, each->bytes);
     size_t y = HEADING + (self->levels - each->level) * ROW;
     text_put(out, "<g><title>");
     put_words(out, name, SIZE_MAX);
     uint64_t bytes = each->bytes < (double)INT64_MAX ? (uint64_t)each->bytes : INT64_MAX;
-    text_put(out, formatted(" (%s, %.1f%%)</title><rect x=\"%.1f\" y=\"%zu\" width=\"%.1f\" "
-                            "height=\"%d\" rx=\"2\" fill=\"%s\" stroke=\"white\" "
-                            "stroke-width=\"0.5\"/>",
-                            size_string(bytes, is_growth), 100 * each->bytes / self->whole, x, y,
-                            width, ROW - 1, colour_of(name)));
+    char *size = size_string(bytes, is_growth);
+    char *colour = colour_of(name);
+    put_and_free(out,
+                 formatted(" (%s, %.1f%%)</title><rect x=\"%.1f\" y=\"%zu\" width=\"%.1f\" "
+                           "height=\"%d\" rx=\"2\" fill=\"%s\" stroke=\"white\" "
+                           "stroke-width=\"0.5\"/>",
+                           size, 100 * each->bytes / self->whole, x, y, width, ROW - 1, colour));
     size_t letters = (size_t)((double)excess((size_t)width, 2 * PADDING) / LETTER_WIDTH);
     if (letters >= FEWEST_LETTERS) {
         bool fits = strlen(name) <= letters;
-        text_put(out, formatted("<text x=\"%.1f\" y=\"%zu\">", x + PADDING, y + BASELINE));
+        put_and_free(out, formatted("<text x=\"%.1f\" y=\"%zu\">", x + PADDING, y + BASELINE));
         put_words(out, name, fits ? letters : letters - strlen(".."));
         text_put(out, fits ? "</text>" : "..</text>");
     }
     text_put(out, "</g>\n");
+    free(name);
+    free(size);
+    free(colour);
 }
 
 int flame_graph_write(const call_stacks *all, const char *title, int fd)

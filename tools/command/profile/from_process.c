@@ -2,13 +2,15 @@
 #include <err.h>
 #include <inttypes.h>
 #include <limits.h>
+#include <setjmp.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "src/profile/profile.h"
-#include "tools/command/process/remote.h"
+#include "tools/command/process/snapshot.h"
+#include "tools/command/process/watchdog.h"
 #include "tools/command/profile/heap_profile.h"
 
 typedef struct {
@@ -16,12 +18,14 @@ typedef struct {
     record_table *table;
     uint32_t used;
     uint32_t *numbers; /* for a record's id, its place in the profile from 1, once it has one */
+    bool *seen;        /* by id too, on one pass over the chains */
     heap_profile profile;
+    jmp_buf damaged;
 } reader;
 
 __attribute__((noreturn)) static void give_up(const reader *self)
 {
-    remote_fail(&self->process, remote_diagnose(&self->process));
+    longjmp(((reader *)self)->damaged, 1);
 }
 
 static void copy_part(reader *self, const record_table *there, size_t offset, size_t size)
@@ -42,6 +46,7 @@ static void copy_table(reader *self, const record_table *there)
         give_up(self);
     copy_part(self, there, offsetof(record_table, words), (self->used + 1) * sizeof *there->words);
     self->numbers = allocate(self->used + 1, sizeof *self->numbers);
+    self->seen = allocate(self->used + 1, sizeof *self->seen);
 }
 
 static record *whole_record(const reader *self, uint64_t id)
@@ -63,10 +68,12 @@ static void *key_of(const reader *self, uint64_t id, record_kind kind, size_t le
 }
 
 /* NULL if there is no such link. */
-static char *link_target(const char *link)
+static const char *link_target(const char *link)
 {
-    char *target = allocate(PATH_MAX, 1);
-    return readlink(link, target, PATH_MAX - 1) > 0 ? pprof_drop_deleted_mark(target) : NULL;
+    char target[PATH_MAX] = "";
+    if (readlink(link, target, sizeof target - 1) <= 0)
+        return NULL;
+    return interned(target, strlen(pprof_drop_deleted_mark(target)));
 }
 
 /* The process may be in a container, and its file may have been replaced since it was loaded. */
@@ -96,11 +103,11 @@ static const module_key *take_module(reader *self, uint64_t id)
         return key;
     if (key->build_id_bytes > MOST_BUILD_ID_BYTES)
         give_up(self);
-    size_t size = 2 * key->build_id_bytes + 1;
-    text build_id = text_to_buffer(allocate(size, 1), size);
+    char buffer[2 * MOST_BUILD_ID_BYTES + 1];
+    text build_id = text_to_buffer(buffer, sizeof buffer);
     pprof_spell_build_id(&build_id, key->build_id, key->build_id_bytes);
-    code_mapping mapping = {
-        .about = {key->start, key->end, key->file_offset, .build_id = text_string(&build_id)}};
+    code_mapping mapping = {.about = {key->start, key->end, key->file_offset,
+                                      .build_id = interned(buffer, build_id.length)}};
     size_t name_bytes = whole_record(self, id)->key_bytes - sizeof *key;
     locate_file(self, key, interned((const char *)(key + 1), name_bytes), &mapping);
     APPEND(self->profile.mappings, self->profile.mapping_count, mapping);
@@ -153,7 +160,7 @@ static void take_if_program(reader *self, uint32_t id)
 
 static void visit_records(reader *self, record_kind kind, void (*take)(reader *, uint32_t))
 {
-    bool *seen = allocate(self->used + 1, sizeof *seen);
+    bool *seen = memset(self->seen, 0, (self->used + 1) * sizeof *seen);
     for (size_t chain = 0; chain < RECORD_CHAINS; chain++) {
         for (uint32_t id = self->table->chains[chain]; id != 0;) {
             record *each = whole_record(self, id);
@@ -165,35 +172,62 @@ static void visit_records(reader *self, record_kind kind, void (*take)(reader *,
             id = each->next;
         }
     }
-    free(seen);
+}
+
+static bool take_table(reader *self, const record_table *there)
+{
+    if (setjmp(self->damaged) != 0)
+        return false;
+    copy_table(self, there);
+    visit_records(self, RECORD_MODULE, take_if_program);
+    visit_records(self, RECORD_STACK, take_stack);
+    return true;
+}
+
+static char *name_of(const remote *process)
+{
+    return formatted("process %d %s", process->pid, quoted(process->name));
+}
+
+remote_status heap_profile_copy(const remote *process, heap_profile *profile)
+{
+    *profile = (heap_profile){0};
+    const void *there = process->beacon.profile;
+    profile_state state = {0};
+    if (there != NULL && !remote_read(process, there, &state, sizeof state))
+        return remote_diagnose(process);
+    if (state.interval == 0 && state.table == NULL)
+        return REMOTE_OK;
+
+    const uint64_t nanoseconds = 1000000000;
+    reader self = {.process = *process,
+                   .profile = {.origin = name_of(process),
+                               .interval = state.interval,
+                               .time = (uint64_t)time(NULL) * nanoseconds,
+                               .is_live = true}};
+    bool is_whole = state.table == NULL || take_table(&self, state.table);
+    free(self.table);
+    free(self.numbers);
+    free(self.seen);
+    *profile = self.profile;
+    return is_whole ? REMOTE_OK : remote_diagnose(process);
 }
 
 heap_profile heap_profile_from_process(int pid)
 {
-    reader self = {0};
-    remote_status status = remote_open(&self.process, pid);
+    remote process;
+    heap_profile profile = {0};
+    remote_status status = snapshot_open(&process, pid);
+    watchdog_begin(pid);
+    if (status == REMOTE_OK)
+        status = heap_profile_copy(&process, &profile);
+    watchdog_end();
     if (status != REMOTE_OK)
-        remote_fail(&self.process, status);
-    const char *who = formatted("process %d %s", self.process.pid, quoted(self.process.name));
-    if (!self.process.beacon.extended)
-        errx(EXIT_FAILURE, "%s runs under the baseline, which has no profiler", who);
-    profile_state state = {0};
-    if (self.process.beacon.profile != NULL &&
-        !remote_read(&self.process, self.process.beacon.profile, &state, sizeof state))
-        give_up(&self);
-    if (state.interval == 0 && state.table == NULL)
-        errx(EXIT_FAILURE, "nothing is being sampled in %s: try 'nodalloc set %d profile=on'", who,
-             self.process.pid);
-
-    const uint64_t nanoseconds = 1000000000;
-    self.profile = (heap_profile){.origin = who,
-                                  .interval = state.interval,
-                                  .time = (uint64_t)time(NULL) * nanoseconds,
-                                  .is_live = true};
-    if (state.table != NULL) {
-        copy_table(&self, state.table);
-        visit_records(&self, RECORD_MODULE, take_if_program);
-        visit_records(&self, RECORD_STACK, take_stack);
-    }
-    return self.profile;
+        remote_fail(&process, status);
+    if (!process.beacon.extended)
+        errx(EXIT_FAILURE, "%s runs under the baseline, which has no profiler", name_of(&process));
+    if (profile.origin == NULL)
+        errx(EXIT_FAILURE, "nothing is being sampled in %s: try 'nodalloc set %d profile=on'",
+             name_of(&process), process.pid);
+    return profile;
 }

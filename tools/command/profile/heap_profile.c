@@ -1,27 +1,14 @@
 #include "tools/command/profile/heap_profile.h"
 
-#include <err.h>
-#include <search.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum { BUFFER_BYTES = 64 << 10 };
 
-static int compare_strings(const void *a, const void *b)
+void values_add(uint64_t sum[TOTAL_COUNT], const uint64_t values[TOTAL_COUNT])
 {
-    return strcmp(a, b);
-}
-
-const char *interned(const char *bytes, size_t count)
-{
-    static void *known;
-    char *copy = memcpy(allocate(count + 1, 1), bytes, count);
-    char **found = tsearch(copy, &known, compare_strings);
-    if (found == NULL)
-        errx(EXIT_FAILURE, "out of memory");
-    if (*found != copy)
-        free(copy);
-    return *found;
+    for (total_kind kind = 0; kind < TOTAL_COUNT; kind++)
+        sum[kind] += values[kind];
 }
 
 code_location named_location(uint64_t address, size_t mapping, const char *function)
@@ -32,14 +19,33 @@ code_location named_location(uint64_t address, size_t mapping, const char *funct
     return self;
 }
 
+/* The functions that have been written. The table goes by the rank of a function's name. */
+typedef struct {
+    struct {
+        const char *file;
+        uint64_t id;
+    } * latest;
+    uint64_t count;
+} function_list;
+
+static uint64_t write_function(pprof_writer *out, const frame *site, function_list *written)
+{
+    size_t rank = interned_rank(site->function);
+    if (written->latest[rank].file != site->file) {
+        written->latest[rank].file = site->file;
+        written->latest[rank].id = ++written->count;
+        pprof_write_function(out, written->count, site->function, site->file);
+    }
+    return written->latest[rank].id;
+}
+
 static void write_location(pprof_writer *out, const code_location *location, uint64_t id,
-                           uint64_t *functions)
+                           function_list *functions)
 {
     pprof_line *lines = allocate(location->frame_count, sizeof *lines);
     for (size_t i = 0; i < location->frame_count; i++) {
         const frame *each = &location->frames[i];
-        lines[i] = (pprof_line){++*functions, each->line};
-        pprof_write_function(out, lines[i].function, each->function, each->file);
+        lines[i] = (pprof_line){write_function(out, each, functions), each->line};
     }
     pprof_write_location(out, id, location->mapping, location->address, lines,
                          location->frame_count);
@@ -53,9 +59,10 @@ int heap_profile_write(const heap_profile *self, int fd)
         pprof_begin(text_to_fd(fd, buffer, sizeof buffer), self->interval, self->time);
     for (size_t i = 0; i < self->mapping_count; i++)
         pprof_write_mapping(&out, i + 1, &self->mappings[i].about);
-    uint64_t functions = 0;
+    function_list functions = {allocate(interned_count() + 1, sizeof *functions.latest), 0};
     for (size_t i = 0; i < self->location_count; i++)
         write_location(&out, &self->locations[i], i + 1, &functions);
+    free(functions.latest);
     for (size_t i = 0; i < self->sample_count; i++) {
         const stack_sample *each = &self->samples[i];
         pprof_write_sample(&out, each->locations, each->depth, each->values);

@@ -1,7 +1,9 @@
-/* A heap profile in the command's memory, from a process or from a file. Nothing is ever freed. */
+/* A heap profile in the command's memory, from processes or from files. */
 #pragma once
 
 #include "src/profile/pprof.h"
+#include "tools/command/process/remote.h"
+#include "tools/command/profile/names.h"
 #include "tools/command/words.h"
 
 /* Its strings are interned, and are the program's own: escape them. */
@@ -12,8 +14,8 @@ typedef struct {
 } frame;
 
 typedef struct {
-    pprof_mapping about;
-    string_list paths; /* where its file may be found */
+    pprof_mapping about; /* with interned strings */
+    string_list paths;   /* where its file may be found */
 } code_mapping;
 
 typedef struct {
@@ -24,8 +26,8 @@ typedef struct {
 } code_location;
 
 typedef struct {
-    uint32_t *locations; /* one more than their indexes, innermost first */
-    size_t depth;
+    uint32_t *locations;          /* one more than their indexes, innermost first */
+    size_t depth;                 /* at least one */
     uint64_t values[TOTAL_COUNT]; /* those of a difference may have wrapped below 0 */
     uint32_t id;                  /* of its record, if it was read from a process */
 } stack_sample;
@@ -39,17 +41,27 @@ typedef struct {
     code_location *locations;
     stack_sample *samples;
     size_t mapping_count, location_count, sample_count;
+    size_t compact_count; /* of samples, when it was last compacted */
 } heap_profile;
-
-/* The one copy of these bytes, with a terminator. */
-const char *interned(const char *bytes, size_t count);
 
 /* A location that has only a function's name. */
 code_location named_location(uint64_t address, size_t mapping, const char *function);
 
+/* Sums wrap, so that no file can make them overflow. */
+void values_add(uint64_t sum[TOTAL_COUNT], const uint64_t values[TOTAL_COUNT]);
+
+/* If the process is not sampling and never has, the profile is left without an origin. */
+remote_status heap_profile_copy(const remote *process, heap_profile *profile);
+
 /* Each of these ends the process with one line if it fails. */
 heap_profile heap_profile_from_process(int pid);
 heap_profile heap_profile_from_file(const char *path);
+
+/* Moves all of `other` into `self`, which starts as zeros. */
+void heap_profile_merge(heap_profile *self, heap_profile *other);
+
+/* Leaves each file, place in the code and stack in it once. */
+void heap_profile_compact(heap_profile *self);
 
 /* Adds lines, inlined functions and better names, from the files that are still the same. */
 void heap_profile_find_sources(heap_profile *self);

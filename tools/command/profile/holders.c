@@ -1,6 +1,7 @@
 #include "tools/command/profile/holders.h"
 
 #include <inttypes.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,8 +14,9 @@ enum {
     NOTABLE_SHARE = 20, /* a caller is shown if it accounts for one part in this many */
 };
 
-/* The stacks that agree in their frames so far. */
+/* The stacks that agree in their frames so far. Those frames have been dropped. */
 typedef struct {
+    frame site; /* the last of them */
     call_stack *stacks;
     size_t count;
     uint64_t values[TOTAL_COUNT];
@@ -37,15 +39,12 @@ static int compare_frames(const frame *a, const frame *b)
     return order != 0 ? order : (a->line > b->line) - (a->line < b->line);
 }
 
-/* Those that end before the level come first. */
-static int compare_at_level(const void *first, const void *second, void *level)
+/* Those that have ended come first. */
+static int compare_inner_frames(const void *first, const void *second)
 {
-    const call_stack *a = first;
-    const call_stack *b = second;
-    size_t at = *(const size_t *)level;
-    if (a->depth <= at || b->depth <= at)
-        return (a->depth > at) - (b->depth > at);
-    return compare_frames(a->frames[at], b->frames[at]);
+    const frame *a = call_stack_inner(first);
+    const frame *b = call_stack_inner(second);
+    return a == NULL || b == NULL ? (a != NULL) - (b != NULL) : compare_frames(a, b);
 }
 
 /* The largest first. Among those that hold nothing now, the ones that allocated most. */
@@ -56,28 +55,35 @@ static int compare_groups(const void *first, const void *second, void *measure)
     total_kind kind = *(const total_kind *)measure;
     if (a[kind] == b[kind])
         kind = EVER_BYTES;
-    return ((int64_t)a[kind] < (int64_t)b[kind]) - ((int64_t)a[kind] > (int64_t)b[kind]);
+    if (a[kind] == b[kind])
+        return compare_frames(&((const group *)first)->site, &((const group *)second)->site);
+    return (int64_t)a[kind] < (int64_t)b[kind] ? 1 : -1;
 }
 
-/* Divides a group by its frames at one level, and ranks the parts. Returns their number. */
-static size_t divide(const table *self, group whole, size_t level, group **parts)
+static void rank_groups(const table *self, group *groups, size_t count)
+{
+    total_kind measure = self->all->measure;
+    if (count != 0)
+        qsort_r(groups, count, sizeof *groups, compare_groups, &measure);
+}
+
+/* Divides a group by its next frames, and ranks the parts. Returns their number. */
+static size_t divide(const table *self, group whole, group **parts)
 {
     size_t count = 0;
     *parts = NULL;
-    if (whole.count != 0)
-        qsort_r(whole.stacks, whole.count, sizeof *whole.stacks, compare_at_level, &level);
-    for (call_stack *each = whole.stacks; each != NULL && each < whole.stacks + whole.count;
-         each++) {
-        if (each->depth <= level)
+    qsort(whole.stacks, whole.count, sizeof *whole.stacks, compare_inner_frames);
+    for (call_stack *each = whole.stacks; each < whole.stacks + whole.count; each++) {
+        const frame *site = call_stack_inner(each);
+        if (site == NULL)
             continue;
-        if (count == 0 || compare_at_level(each - 1, each, &level) != 0)
-            APPEND(*parts, count, (group){.stacks = each});
+        if (count == 0 || compare_frames(&(*parts)[count - 1].site, site) != 0)
+            APPEND(*parts, count, (group){.site = *site, .stacks = each});
         (*parts)[count - 1].count++;
         values_add((*parts)[count - 1].values, each->values);
+        call_stack_drop_inner(each);
     }
-    total_kind measure = self->all->measure;
-    if (count != 0)
-        qsort_r(*parts, count, sizeof **parts, compare_groups, &measure);
+    rank_groups(self, *parts, count);
     return count;
 }
 
@@ -113,13 +119,13 @@ static void print_row(const table *self, const uint64_t *values, const char *lea
 static void print_callers(const table *self, group callee, size_t level)
 {
     group *callers = NULL;
-    size_t count = level <= MOST_CALLERS ? divide(self, callee, level, &callers) : 0;
+    size_t count = level <= MOST_CALLERS ? divide(self, callee, &callers) : 0;
     for (size_t i = 0; i < count; i++) {
         uint64_t bytes = magnitude(callers[i].values[self->all->measure]);
         if (bytes == 0 || bytes < self->whole / NOTABLE_SHARE)
             continue;
         print_row(self, callers[i].values, formatted("%*sfrom ", 2 * (int)level, ""),
-                  callers[i].stacks->frames[level]);
+                  &callers[i].site);
         print_callers(self, callers[i], level + 1);
     }
     free(callers);
@@ -139,7 +145,7 @@ static void print_ranked(const table *self, const group *rows, size_t count, boo
             hidden++;
             continue;
         }
-        print_row(self, values, "", rows[i].stacks->frames[0]);
+        print_row(self, values, "", &rows[i].site);
         if (with_callers)
             print_callers(self, rows[i], 1);
     }
@@ -155,58 +161,44 @@ static bool is_cxx_library(const frame *site)
         if (strncmp(site->function, prefixes[i], strlen(prefixes[i])) == 0)
             return true;
     }
-    return strstr(site->file, "/include/c++/") != NULL;
+    static const char folder[] = "/include/c++/";
+    return memmem(site->file, strnlen(site->file, PATH_MAX), folder, strlen(folder)) != NULL;
 }
 
 /* A container's memory is charged to the code that filled it, or nearly all of a C++ program's
  * would be std::allocator's. */
 static call_stack from_holder(call_stack stack)
 {
-    size_t skipped = 0;
-    while (skipped < stack.depth && is_cxx_library(stack.frames[skipped]))
-        skipped++;
-    if (skipped < stack.depth) {
-        stack.frames += skipped;
-        stack.depth -= skipped;
-    }
-    return stack;
+    call_stack rest = stack;
+    while (rest.depth != 0 && is_cxx_library(call_stack_inner(&rest)))
+        call_stack_drop_inner(&rest);
+    return rest.depth != 0 ? rest : stack;
 }
 
-static int compare_functions(const void *a, const void *b)
+/* A stack counts once for each function in it, even if that is recursive. Returns their number. */
+static size_t sum_functions(const table *self, group holders, group **rows)
 {
-    return compare_names((*(const frame *const *)a)->function,
-                         (*(const frame *const *)b)->function);
-}
-
-/* Adds a stack of one frame for each function in `stack`, once even if it is recursive. */
-static void add_each_function(group *singles, const call_stack *stack)
-{
-    const frame **sorted = allocate(stack->depth, sizeof(const frame *));
-    memcpy(sorted, stack->frames, stack->depth * sizeof(const frame *));
-    qsort(sorted, stack->depth, sizeof(const frame *), compare_functions);
-    for (size_t i = 0; i < stack->depth; i++) {
-        if (i != 0 && compare_functions(&sorted[i - 1], &sorted[i]) == 0)
-            continue;
-        call_stack single = {.frames = &sorted[i], .depth = 1};
-        values_add(single.values, stack->values);
-        APPEND(singles->stacks, singles->count, single);
+    const char *no_file = interned("", 0);
+    size_t *row_of = allocate(interned_count(), sizeof *row_of); /* by rank, from 1 */
+    size_t count = 0;
+    *rows = NULL;
+    for (call_stack *each = holders.stacks; each < holders.stacks + holders.count; each++) {
+        for (call_stack rest = *each; rest.depth != 0; call_stack_drop_inner(&rest)) {
+            const char *function = call_stack_inner(&rest)->function;
+            size_t *number = &row_of[interned_rank(function)];
+            if (*number == 0) {
+                APPEND(*rows, count, (group){.site = {function, no_file, 0}});
+                *number = count;
+            }
+            group *row = &(*rows)[*number - 1];
+            if (row->stacks != each)
+                values_add(row->values, each->values);
+            row->stacks = each;
+        }
     }
-}
-
-static void print_functions(const table *self, group holders)
-{
-    group singles = {0};
-    for (size_t i = 0; i < holders.count; i++)
-        add_each_function(&singles, &holders.stacks[i]);
-    frame *lineless = allocate(singles.count + 1, sizeof *lineless);
-    for (size_t i = 0; i < singles.count; i++) {
-        lineless[i] = (frame){singles.stacks[i].frames[0]->function, "", 0};
-        singles.stacks[i].frames[0] = &lineless[i];
-    }
-    group *rows = NULL;
-    size_t count = divide(self, singles, 0, &rows);
-    print_heading(self, "Functions, each with all that it calls");
-    print_ranked(self, rows, count, false);
+    free(row_of);
+    rank_groups(self, *rows, count);
+    return count;
 }
 
 void holders_print(const call_stacks *all)
@@ -226,13 +218,16 @@ void holders_print(const call_stacks *all)
         return;
     }
     table self = {.all = all};
+    group *functions = NULL;
+    size_t function_count = sum_functions(&self, holders, &functions);
     group *rows = NULL;
-    size_t count = divide(&self, holders, 0, &rows);
+    size_t count = divide(&self, holders, &rows);
     uint64_t grown = 0;
     for (size_t i = 0; i < count; i++)
         grown += (int64_t)rows[i].values[all->measure] > 0 ? rows[i].values[all->measure] : 0;
     self.whole = larger(grown, grown - holders.values[all->measure]); /* or what has shrunk */
     print_heading(&self, "Holders: the lines that allocate, with their main callers");
     print_ranked(&self, rows, count, true);
-    print_functions(&self, holders);
+    print_heading(&self, "Functions, each with all that it calls");
+    print_ranked(&self, functions, function_count, false);
 }

@@ -21,7 +21,7 @@ if(NODALLOC_LIBDW)
     target_link_options(nodalloc-command PRIVATE -L${NODALLOC_DW_INCLUDE_DIR}/../lib)
     target_link_libraries(nodalloc-command PRIVATE dw elf z)
 else()
-    message(STATUS "Without libdw-dev, libelf-dev and zlib1g-dev, there is no `nodalloc profile`")
+    message(STATUS "Without libdw-dev and zlib1g-dev, there is no `nodalloc profile`")
     list(FILTER profile_sources INCLUDE REGEX "/profile_absent\\.c$")
     unset(NODALLOC_LIBDW CACHE) # look again next time
 endif()

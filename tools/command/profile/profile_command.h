@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "tools/command/words.h"
+#include "tools/command/process/target.h"
 
 /* Each path is NULL if its flag was not given. */
 typedef struct {
@@ -11,5 +11,5 @@ typedef struct {
     bool allocated; /* rank and draw all that was allocated, and not what is in use */
 } profile_flags;
 
-/* The one operand is a process id or a file. Returns the exit status. */
-int profile_command(const string_list *operands, const profile_flags *flags);
+/* The operands are process ids, which add to `flagged`, or else files. Returns the exit status. */
+int profile_command(const target *flagged, const string_list *operands, const profile_flags *flags);

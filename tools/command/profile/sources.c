@@ -225,7 +225,8 @@ static bool lacks_lines(const code_location *location)
     return location->frame_count == 1 && location->frames[0].file[0] == '\0';
 }
 
-static bool describe_mapping(heap_profile *profile, size_t index)
+/* `next` links the mapping's locations that lack lines, by their indexes from 1. */
+static bool describe_mapping(heap_profile *profile, size_t index, size_t first, const size_t *next)
 {
     const code_mapping *mapping = &profile->mappings[index];
     source_file file;
@@ -237,10 +238,8 @@ static bool describe_mapping(heap_profile *profile, size_t index)
         return false;
     index_functions(&file);
     index_units(&file);
-    for (size_t i = 0; i < profile->location_count; i++) {
-        if (profile->locations[i].mapping == index + 1 && lacks_lines(&profile->locations[i]))
-            describe(&file, &profile->locations[i]);
-    }
+    for (size_t number = first; number != 0; number = next[number])
+        describe(&file, &profile->locations[number - 1]);
     free(file.functions.ranges);
     free(file.units.ranges);
     dwfl_end(file.session);
@@ -249,9 +248,20 @@ static bool describe_mapping(heap_profile *profile, size_t index)
 
 void heap_profile_find_sources(heap_profile *self)
 {
+    size_t *first = allocate(self->mapping_count + 1, sizeof *first);
+    size_t *next = allocate(self->location_count + 1, sizeof *next);
+    for (size_t number = 1; number <= self->location_count; number++) {
+        const code_location *each = &self->locations[number - 1];
+        if (lacks_lines(each)) {
+            next[number] = first[each->mapping];
+            first[each->mapping] = number;
+        }
+    }
     for (size_t i = 0; i < self->mapping_count; i++) {
-        if (!describe_mapping(self, i) && self->is_live)
+        if (first[i + 1] != 0 && !describe_mapping(self, i, first[i + 1], next) && self->is_live)
             warnx("the functions of %s have no names: the file is gone, or has changed",
                   quoted(self->mappings[i].about.file));
     }
+    free(first);
+    free(next);
 }
