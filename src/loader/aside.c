@@ -9,8 +9,7 @@
 
 /* The loader's list is read here without its lock. Each walk ends among the files that the program
  * started with, which are never unloaded. */
-#define FOR_EACH_FILE(map, first) \
-    for (const struct link_map *map = (first); (map) != NULL; (map) = (map)->l_next)
+typedef const struct link_map *file_link;
 
 /* The last three are in the order of block_call. */
 enum { MALLOC, CALLOC, POSIX_MEMALIGN, FREE, REALLOC, USABLE_SIZE, FUNCTION_COUNT };
@@ -31,11 +30,10 @@ alignas(ASIDE_REASON_BYTES) char aside_reason[ASIDE_REASON_BYTES];
 EXPORT void sanitizer_mark(void) __asm__(SANITIZER_MARK) __attribute__((weak));
 
 /* Each function is taken from the first file that has it, as the loader would have. */
-static void take_functions_from(const struct link_map *first)
+static void take_functions_from(file_link first)
 {
     for (size_t i = 0; i < FUNCTION_COUNT; i++) {
-        FOR_EACH_FILE(map, first)
-        {
+        for (file_link map = first; map != NULL; map = map->l_next) {
             loaded_file file = loaded_file_of(map);
             if (relaxed_load(&functions[i]) != NULL)
                 break;
@@ -86,8 +84,8 @@ static const char *sanitizer_name(const loaded_file *file)
 
 static const char *find_sanitizer(void)
 {
-    FOR_EACH_FILE(map, sanitizer_mark != NULL ? _r_debug.r_map : NULL)
-    {
+    file_link first = sanitizer_mark != NULL ? _r_debug.r_map : NULL;
+    for (file_link map = first; map != NULL; map = map->l_next) {
         loaded_file file = loaded_file_of(map);
         if (loaded_file_has(&file, SANITIZER_MARK)) {
             if (!take_interceptors())
@@ -112,15 +110,14 @@ static _Atomic(void *) tell_heaptrack;
 
 typedef struct {
     loaded_file ours;
-    const struct link_map *next; /* the first with a malloc behind ours, or else the C library */
+    file_link next; /* the first with a malloc behind ours, or else the C library */
     bool under_valgrind;
 } survey;
 
 static survey look_around(void)
 {
     survey seen = {0};
-    FOR_EACH_FILE(map, _r_debug.r_map)
-    {
+    for (file_link map = _r_debug.r_map; map != NULL; map = map->l_next) {
         loaded_file file = loaded_file_of(map);
         seen.under_valgrind |= is_valgrinds_malloc(map->l_name);
         if (seen.ours.dynamic == NULL && loaded_file_has(&file, HEAPTRACK_CALL))
@@ -231,8 +228,7 @@ void *aside_function(block_call which)
 
 static bool first_free_lacks_sized_form(void)
 {
-    FOR_EACH_FILE(map, _r_debug.r_map)
-    {
+    for (file_link map = _r_debug.r_map; map != NULL; map = map->l_next) {
         loaded_file file = loaded_file_of(map);
         if (loaded_file_has(&file, "free"))
             return !loaded_file_has(&file, "free_sized") && !loaded_file_is(&file, LIBC_SO);

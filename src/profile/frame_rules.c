@@ -203,7 +203,7 @@ static frame_rule read_expression(const interpreter *self, rule_kind kind, const
 /* The instructions that set one register's rule. False for any other. */
 static bool set_register(interpreter *self, uint8_t code, uint64_t number, const uint8_t **at)
 {
-    frame_rule rule = {RULE_UNCHANGED};
+    frame_rule rule = {.kind = RULE_UNCHANGED};
     switch (code) {
     case OFFSET:
     case OFFSET_EXTENDED:
