@@ -69,8 +69,6 @@ static void *start_passing(block_call which, const char *name, const void *block
     void *its_owners = other_allocator_owning(block, which);
     if (its_owners != NULL)
         return its_owners;
-    if (aside_is_on())
-        return aside_function(which);
     definitions *known = &calls[which];
     bool came_round = passing.function == known && passing.block == block;
     passing = (call){known, block};
@@ -81,9 +79,13 @@ static void *start_passing(block_call which, const char *name, const void *block
 void foreign_free(void *block)
 {
     int saved_errno = errno;
-    call outer = passing;
-    ((void (*)(void *))start_passing(CALL_FREE, "free", block))(block);
-    passing = outer;
+    if (aside_is_on()) {
+        ((void (*)(void *))aside_function(CALL_FREE))(block);
+    } else {
+        call outer = passing;
+        ((void (*)(void *))start_passing(CALL_FREE, "free", block))(block);
+        passing = outer;
+    }
     errno = saved_errno;
 }
 
@@ -91,6 +93,8 @@ void *foreign_realloc(void *block, size_t size)
 {
     if (secret_owns(block))
         return secret_resize(block, size);
+    if (aside_is_on())
+        return ((void *(*)(void *, size_t))aside_function(CALL_REALLOC))(block, size);
     call outer = passing;
     void *resized =
         ((void *(*)(void *, size_t))start_passing(CALL_REALLOC, "realloc", block))(block, size);
@@ -102,6 +106,8 @@ size_t foreign_usable_size(void *block)
 {
     if (secret_owns(block))
         return secret_usable_size(block);
+    if (aside_is_on())
+        return ((size_t(*)(void *))aside_function(CALL_USABLE_SIZE))(block);
     call outer = passing;
     size_t size =
         ((size_t(*)(void *))start_passing(CALL_USABLE_SIZE, "malloc_usable_size", block))(block);

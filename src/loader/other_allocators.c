@@ -52,28 +52,32 @@ bool other_allocator_is_in(const loaded_file *file)
            is_allocator(file, MIMALLOC);
 }
 
-/* Names that start with an underscore are the library's internals, or C++'s. */
-static const char *unknown_call(const loaded_file *file, other_allocator which,
-                                const loaded_file *ours)
+/* Names that start with an underscore are the library's internals, or C++'s. A library that builds
+ * on __libc_malloc is only a wrapper, and its blocks are ours. */
+static const char *unknown_call(const loaded_file *file, const char *part, const loaded_file *ours)
 {
+    const char *found = NULL;
     for (uint32_t i = 0, count = loaded_file_symbol_count(file); i < count; i++) {
         const Elf64_Sym *symbol = &file->symbols[i];
         const char *name = file->strings + symbol->st_name;
-        if (symbol->st_shndx != SHN_UNDEF && ELF64_ST_TYPE(symbol->st_info) == STT_FUNC &&
-            name[0] != '_' && name_contains(name, families[which].in_calls) &&
-            !loaded_file_has(ours, name))
-            return name;
+        if (symbol->st_shndx == SHN_UNDEF) {
+            if (name_contains(name, "__libc_malloc"))
+                return NULL;
+        } else if (found == NULL && ELF64_ST_TYPE(symbol->st_info) == STT_FUNC && name[0] != '_' &&
+                   name_contains(name, part) && !loaded_file_has(ours, name)) {
+            found = name;
+        }
     }
-    return NULL;
+    return found;
 }
 
 const char *other_allocator_unknown_call(const loaded_file *file, const loaded_file *ours)
 {
     for (other_allocator which = 0; which < OTHER_ALLOCATOR_COUNT; which++) {
         if (is_allocator(file, which))
-            return unknown_call(file, which, ours);
+            return unknown_call(file, families[which].in_calls, ours);
     }
-    return NULL;
+    return loaded_file_has(file, "nodalloc_version") ? NULL : unknown_call(file, "alloc", ours);
 }
 
 /* Acquire, and release in note: the file has been written. */
@@ -138,7 +142,7 @@ static int visit_for_survey(struct dl_phdr_info *info, size_t size, void *argume
         /* Behind the C library it has a heap beside malloc's, and free must be able to tell. */
         seen->keeps_its_calls =
             (seen->is_past_c_library && families[seen->which].ownership[0] != '\0') ||
-            unknown_call(&file, seen->which, &seen->ours) != NULL;
+            unknown_call(&file, families[seen->which].in_calls, &seen->ours) != NULL;
     }
     return seen->path != NULL;
 }

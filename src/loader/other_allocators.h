@@ -38,7 +38,7 @@ void *other_allocator_function(other_allocator which, const char *name, _Atomic(
 typedef enum { CALL_FREE, CALL_REALLOC, CALL_USABLE_SIZE, BLOCK_CALL_COUNT } block_call;
 void *other_allocator_owning(const void *block, block_call call);
 
-/* If the file is one of the libraries, the name of a call of its that `ours` lacks, or NULL. */
+/* For any allocator's file: the name of a call of its that `ours` lacks, or NULL. */
 const char *other_allocator_unknown_call(const loaded_file *file, const loaded_file *ours);
 
 bool other_allocator_is_in(const loaded_file *file);

@@ -86,7 +86,7 @@ static __attribute__((noinline)) void *allocate_slowly(size_t size, int flags)
 
 __attribute__((hot, aligned(CACHE_LINE))) void *mallocx(size_t size, int flags)
 {
-    if (unlikely(((unsigned)flags & ~(unsigned)CACHE_BITS) > PLAIN_ALIGNMENT ||
+    if (unlikely(((unsigned)flags & relaxed_load(&jemalloc_telling_flags)) > PLAIN_ALIGNMENT ||
                  size > LARGEST_PLAIN_BYTES || !serve_is_direct(JEMALLOC)))
         return allocate_slowly(size, flags);
     return heap_allocate(size);

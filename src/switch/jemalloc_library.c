@@ -7,6 +7,8 @@
 static _Atomic uint64_t hooked_arenas[ALL_ARENAS / 64];
 static atomic_bool has_had_hooks, has_taken_over;
 
+_Atomic unsigned jemalloc_telling_flags = ALIGNMENT_BITS | ZERO_FLAG;
+
 bool jemalloc_arena_has_hooks(size_t number)
 {
     if (number >= ALL_ARENAS)
@@ -21,6 +23,7 @@ void jemalloc_note_hooks(size_t number, bool has_hooks)
         return;
     if (has_hooks) {
         relaxed_store(&has_had_hooks, true);
+        relaxed_store(&jemalloc_telling_flags, ~(unsigned)CACHE_BITS);
         shared_update(fetch_or, &hooked_arenas[number / 64], bit, relaxed);
     } else {
         shared_update(fetch_and, &hooked_arenas[number / 64], ~bit, relaxed);

@@ -29,6 +29,10 @@ static inline bool jemalloc_serves_itself(void)
     return other_allocator_server(JEMALLOC) == SERVED_BY_LIBRARY;
 }
 
+/* The bits of the flags that the fast path cannot pass over. Arenas join them at the first hooks.
+ */
+extern _Atomic unsigned jemalloc_telling_flags __attribute__((visibility("hidden")));
+
 /* Whether it is to make the block that these flags ask for. */
 bool jemalloc_makes(int flags);
 
