@@ -295,6 +295,8 @@ static bool find_stat(const char *path, uint64_t *value)
         *value = JSON_FORMAT;
     else if (strcmp(path, "pid") == 0)
         *value = (uint64_t)subject_pid();
+    else if (strcmp(path, "standing_aside") == 0)
+        *value = *(const char *)subject_glance(subject_roots()->aside_reason, 1) != '\0';
     else if (strcmp(path, "arenas.count") == 0)
         *value = stats_arena_count();
     else if (strcmp(path, "size_classes.count") == 0)

@@ -16,8 +16,8 @@
 
 static probe_record record;
 static char log_path[PATH_MAX];
-static char figures_path[PATH_MAX];
-static stat_getter *get_stat; /* NULL unless the figures are wanted */
+static char figures_path[PATH_MAX]; /* empty unless they are wanted */
+static stat_getter *get_stat;       /* NULL under another allocator */
 
 /* A program that is not position-independent, and takes malloc's address, has a stub by that name.
  * The stub leads to the next definition. */
@@ -42,6 +42,13 @@ static bool append(const char *path, const void *data, size_t size)
     return written;
 }
 
+static void append_record(void)
+{
+    uint64_t aside = 0;
+    record.stands_aside = get_stat != NULL && get_stat("standing_aside", &aside) == 0 && aside != 0;
+    append(log_path, &record, sizeof record);
+}
+
 __attribute__((constructor)) static void record_start(void)
 {
     int saved_errno = errno;
@@ -58,13 +65,13 @@ __attribute__((constructor)) static void record_start(void)
     snprintf(record.provider, sizeof record.provider, "%s", basename(provider));
     prctl(PR_GET_NAME, record.process);
     record.pid = getpid();
-    append(log_path, &record, sizeof record);
-
     const char *wanted = getenv(PROBE_FIGURES_VARIABLE);
-    if (wanted != NULL) {
+    if (wanted != NULL)
         snprintf(figures_path, sizeof figures_path, "%s", wanted);
+    /* A look-up that fails would allocate, and leave a message for the program's dlerror. */
+    if (strstr(record.provider, "nodalloc") != NULL)
         get_stat = (stat_getter *)dlsym(RTLD_DEFAULT, "nodalloc_get_stat");
-    }
+    append_record();
     errno = saved_errno;
 }
 
@@ -72,8 +79,8 @@ __attribute__((destructor)) static void record_end(void)
 {
     record.ending = true;
     if (record.pid == getpid() && record.pid == getsid(0))
-        append(log_path, &record, sizeof record);
-    if (get_stat != NULL) {
+        append_record();
+    if (get_stat != NULL && figures_path[0] != '\0') {
         heap_figures figures = heap_figures_read(get_stat);
         append(figures_path, &figures, sizeof figures);
     }

@@ -18,6 +18,7 @@ typedef struct {
     dev_t device; /* of the file that provides malloc */
     ino_t inode;
     pid_t pid;
+    bool stands_aside;                /* that file is nodalloc, and passes malloc on */
     bool ending;                      /* written at exit, which only a session's leader does */
     char process[PROCESS_NAME_BYTES]; /* at its start */
     char provider[PROVIDER_BYTES];    /* that file's name, without its folder */

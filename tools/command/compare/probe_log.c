@@ -48,7 +48,7 @@ static bool served_by(const probe_record *record, const char *library)
     struct stat file;
     if (library == NULL)
         return strcmp(record->provider, LIBC_SO) == 0;
-    return stat(library, &file) == 0 && file.st_dev == record->device &&
+    return !record->stands_aside && stat(library, &file) == 0 && file.st_dev == record->device &&
            file.st_ino == record->inode;
 }
 
@@ -63,6 +63,9 @@ static bool read_record(FILE *log, probe_record *record)
 
 static const char *describe(const probe_record *record)
 {
+    if (record->stands_aside)
+        return formatted("nodalloc stands aside in %s; `nodalloc run` says why",
+                         quoted(record->process));
     return formatted("%s takes its malloc from %s", quoted(record->process),
                      quoted(record->provider));
 }
