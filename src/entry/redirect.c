@@ -155,7 +155,7 @@ static int visit(struct dl_phdr_info *info, size_t size, void *argument)
     if (loaded_file_is_ours(&job->theirs))
         job->ours = job->theirs;
     else if (is_wanted && job->ours.symbols != NULL &&
-             other_allocator_unknown_call(&job->theirs, &job->ours) == NULL)
+             (job->is_c_library || other_allocator_unknown_call(&job->theirs, &job->ours) == NULL))
         redirect(job);
     if (!job->is_c_library)
         return 0;
