@@ -227,6 +227,13 @@ HOLDER void hold_all_there_is(size_t size)
     REQUIRE(errno == ENOMEM);
 }
 
+// Until the kernel ends the process.
+HOLDER void leak_for_ever(size_t size)
+{
+    for (;;)
+        __asm__ volatile("" : : "r"(memset(malloc(size), 1, size)) : "memory");
+}
+
 HOLDER void grow_one_block(void)
 {
     void *block = nullptr;
@@ -508,6 +515,7 @@ const struct {
     {"fill", fill_the_table},
     {"sandbox", enter_sandbox},
     {"pause", pause_for_the_test},
+    {"leak", [](const char *size) { leak_for_ever(strtoul(size, nullptr, 10)); }},
     {"grow", [](const char *) { grow_one_block(); }},
     {"exhaust", [](const char *size) { hold_all_there_is(strtoul(size, nullptr, 10)); }},
     {"insist",

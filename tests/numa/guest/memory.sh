@@ -35,6 +35,8 @@ done
 
 # shellcheck source=tests/numa/guest/secret.sh
 . ./secret.sh
+# shellcheck source=tests/numa/guest/service.sh
+. ./service.sh
 
 echo 2 >/proc/sys/vm/overcommit_memory
 echo $((256 * 1024)) >/proc/sys/vm/overcommit_kbytes

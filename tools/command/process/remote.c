@@ -11,6 +11,7 @@
 #include <string.h>
 #include <sys/uio.h>
 
+#include "source_hash.h" /* which version.h could do without */
 #include "src/beacon/version.h"
 #include "tools/command/process/loading.h"
 #include "tools/command/process/permission.h"

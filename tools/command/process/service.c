@@ -4,9 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "arenas/base/numbers.h"
 #include "tools/command/process/residence.h"
 #include "tools/command/process/snapshot.h"
 #include "tools/command/process/watchdog.h"
+
+enum { MOST_NAMED = 20 }; /* in one line; a table or a document has them all */
 
 static void open_member(member *self, pid_t pid)
 {
@@ -171,19 +174,29 @@ service_sum service_add_up(const service *self)
     return sum;
 }
 
+static const char *likewise(string_list pids)
+{
+    size_t hidden = excess(pids.count, MOST_NAMED);
+    pids.count -= hidden;
+    return pids.count == 0 ? ""
+                           : formatted("; likewise %s%s", string_list_join(&pids, ", "),
+                                       hidden != 0 ? formatted(" and %zu more", hidden) : "");
+}
+
 void service_explain(const service *self, void (*tell)(const char *line, void *), void *context)
 {
     for (remote_status status = REMOTE_OK + 1; status < REMOTE_STATUS_COUNT; status++) {
         const member *first = NULL;
-        size_t count = 0;
+        string_list others = {0};
         for (const member *each = self->members; each < self->members + self->count; each++) {
-            if (each->status == status && count++ == 0)
+            if (each->status == status && first == NULL)
                 first = each;
+            else if (each->status == status)
+                string_list_add(&others, formatted("%d", each->process.pid));
         }
-        if (first == NULL)
-            continue;
-        const char *line = remote_explain(&first->process, status);
-        tell(count == 1 ? line : formatted("%s (and %zu more like it)", line, count - 1), context);
+        if (first != NULL)
+            tell(formatted("%s%s", remote_explain(&first->process, status), likewise(others)),
+                 context);
     }
 }
 

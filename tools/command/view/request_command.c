@@ -171,7 +171,7 @@ static void print_summary(const errand *asked, const size_t counts[OUTCOME_COUNT
     const char *const words[OUTCOME_COUNT] = {
         [APPLIED] = applied_words(asked->requests, bytes),
         [UNDER_WAY] = "under way",
-        [WAITING] = "waiting for their next allocation",
+        [WAITING] = "waiting for an allocation",
         [ENDED] = "exited",
         [FAILED] = "failed",
     };
