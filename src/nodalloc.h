@@ -45,8 +45,9 @@ void nodalloc_signal_free(void *block);
 
 /* As malloc, for a key or a password. The block is zeroed, is never swapped, is absent from core
  * dumps, and is wiped when it is freed or moved. A forked child finds zeros in it. Where the kernel
- * has memfd_secret, no other process can read it. free, realloc and malloc_usable_size take the
- * result, and realloc keeps it secret. It never returns ordinary memory.
+ * has memfd_secret, no other process can read it; under a seccomp filter that needs the option
+ * secret_pages. free, realloc and malloc_usable_size take the result, and realloc keeps it secret.
+ * It returns ordinary memory only under a memory checker, and then says so.
  *
  * ENOMEM: out of memory, or at RLIMIT_MEMLOCK. EMFILE, ENFILE: no file descriptor is free.
  * ENOTSUP: the kernel refuses a call that the protection needs. */

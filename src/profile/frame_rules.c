@@ -1,7 +1,7 @@
 /* The formats are those of DWARF 5, section 6.4, as the Linux Standard Base changes them. */
 #include "src/profile/frame_rules.h"
 
-#include <limits.h>
+#include <string.h>
 
 #include "src/profile/module.h"
 
@@ -27,11 +27,15 @@ int64_t dwarf_signed(const uint8_t **cursor)
     return (int64_t)(is_negative && bits < 64 ? number | UINT64_MAX << bits : number);
 }
 
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a narrow value starts a wide one");
+
 uint64_t dwarf_fixed(const uint8_t **cursor, unsigned bytes, bool is_signed)
 {
     uint64_t number = is_signed && (int8_t)(*cursor)[bytes - 1] < 0 ? UINT64_MAX : 0;
-    for (unsigned i = bytes; i > 0; i--)
-        number = number << CHAR_BIT | (*cursor)[i - 1];
+    if (bytes == sizeof(uint32_t)) /* nearly all are, and a constant size needs no call */
+        memcpy(&number, *cursor, sizeof(uint32_t));
+    else
+        memcpy(&number, *cursor, bytes);
     *cursor += bytes;
     return number;
 }
@@ -307,7 +311,7 @@ static bool run(interpreter *self, entry instructions, uintptr_t address)
     return true;
 }
 
-bool frame_rules_find(uintptr_t address, frame_rules *rules)
+__attribute__((flatten)) bool frame_rules_find(uintptr_t address, frame_rules *rules)
 {
     *rules = (frame_rules){0};
     if (!search(module_find_frame_index(address), address, rules))
