@@ -57,7 +57,8 @@ bool other_allocator_is_in(const loaded_file *file)
 static const char *unknown_call(const loaded_file *file, const char *part, const loaded_file *ours)
 {
     const char *found = NULL;
-    for (uint32_t i = 0, count = loaded_file_symbol_count(file); i < count; i++) {
+    uint32_t count = file->strings != NULL ? loaded_file_symbol_count(file) : 0;
+    for (uint32_t i = 0; i < count; i++) {
         const Elf64_Sym *symbol = &file->symbols[i];
         const char *name = file->strings + symbol->st_name;
         if (symbol->st_shndx == SHN_UNDEF) {

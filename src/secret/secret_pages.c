@@ -22,8 +22,7 @@ enum {
 static bool could_fit(size_t size)
 {
     struct sysinfo host = {0};
-    return size <= SURELY_FITS_BYTES ||
-           raw_syscall(SYS_sysinfo, (long)&host, 0, 0, 0, 0, 0) != 0 ||
+    return size <= SURELY_FITS_BYTES || raw_syscall(SYS_sysinfo, (long)&host, 0, 0, 0, 0, 0) != 0 ||
            size / larger(host.mem_unit, 1) < host.totalram;
 }
 

@@ -1,6 +1,5 @@
-/* mallctl. The whole heap appears as jemalloc's arena 0, so that sums over arenas come out right.
- * A cache that the program creates is only a number. So is an arena, with figures of zero, until it
- * has extent hooks: from then on jemalloc answers for it. */
+#include "src/switch/jemalloc_control.h"
+
 #include <errno.h>
 #include <string.h>
 
@@ -13,8 +12,7 @@
 #include "src/options/settings.h"
 #include "src/report/stats.h"
 #include "src/switch/figures.h"
-#include "src/switch/jemalloc_library.h"
-#include "src/switch/jemalloc_names.h"
+#include "src/switch/serve.h"
 
 enum {
     /* What MALLOCX_ARENA and MALLOCX_TCACHE can name. Numbers mean nothing, so they come round. */
@@ -31,8 +29,15 @@ static uint64_t arena_count(void)
     return 1 + smaller(relaxed_load(&arenas_created), MOST_NEW_ARENAS);
 }
 
+void control_note_arena(uint64_t number)
+{
+    for (uint64_t last = relaxed_load(&arenas_created);
+         last < number && !shared_cas(&arenas_created, &last, number, relaxed, relaxed);) {
+    }
+}
+
 /* For a purge or a figure, the number after the last is the older way to name them all. */
-static bool names_all_arenas(control_match match)
+bool control_names_all_arenas(control_match match)
 {
     return match.arena == ALL_ARENAS ||
            (match.arena == arena_count() &&
@@ -42,12 +47,12 @@ static bool names_all_arenas(control_match match)
 
 static bool is_whole_heap(control_match match)
 {
-    return match.arena == 0 || names_all_arenas(match);
+    return match.arena == 0 || control_names_all_arenas(match);
 }
 
 static bool arena_exists(control_match match)
 {
-    return match.arena < arena_count() || names_all_arenas(match);
+    return match.arena < arena_count() || control_names_all_arenas(match);
 }
 
 static uint64_t read_decay(void)
@@ -191,8 +196,7 @@ static int carry_out(control_match match, uint64_t value)
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a narrow value starts a wide one");
 
-/* A buffer of the wrong size gets as much as fits. */
-static int deliver(uint64_t value, size_t size, void *old_value, size_t *old_size)
+int control_deliver(uint64_t value, size_t size, void *old_value, size_t *old_size)
 {
     int error = *old_size == size ? 0 : EINVAL;
     *old_size = smaller(*old_size, size);
@@ -200,8 +204,8 @@ static int deliver(uint64_t value, size_t size, void *old_value, size_t *old_siz
     return error;
 }
 
-static int answer(control_match match, void *old_value, size_t *old_size, const void *new_value,
-                  size_t new_size)
+int control_answer(control_match match, void *old_value, size_t *old_size, const void *new_value,
+                   size_t new_size)
 {
     const control *row = match.row;
     if (!arena_exists(match) || row->kind == CONTROL_HOOKS || row->kind == CONTROL_JEMALLOCS)
@@ -215,8 +219,8 @@ static int answer(control_match match, void *old_value, size_t *old_size, const 
 
     /* A write returns the value from before it, but for the epoch. */
     bool is_epoch = row->kind == CONTROL_EPOCH;
-    int error = reads ? deliver(read_value(match) + (is_epoch && new_value != NULL), row->size,
-                                old_value, old_size)
+    int error = reads ? control_deliver(read_value(match) + (is_epoch && new_value != NULL),
+                                        row->size, old_value, old_size)
                       : 0;
     if (error != 0 || (new_value == NULL && row->access != 0))
         return error;
@@ -224,137 +228,4 @@ static int answer(control_match match, void *old_value, size_t *old_size, const 
     if (new_value != NULL)
         memcpy(&value, new_value, new_size);
     return carry_out(match, value);
-}
-
-EXPORT int mallctl(const char *name, void *old_value, size_t *old_size, void *new_value,
-                   size_t new_size) __attribute__((weak));
-
-typedef struct {
-    void *old_value;
-    size_t *old_size;
-    void *new_value;
-    size_t new_size;
-} exchange;
-
-static int ask_jemalloc(control_match match, exchange values)
-{
-    char buffer[sizeof match.row->name + sizeof "4096"];
-    text name = text_to_buffer(buffer, sizeof buffer);
-    for (const char *letter = match.row->name; *letter != '\0'; letter++) {
-        if (*letter == 'A')
-            text_unsigned(&name, names_all_arenas(match) ? ALL_ARENAS : match.arena);
-        else
-            text_char(&name, *letter);
-    }
-    return JEMALLOCS(mallctl)(text_string(&name), values.old_value, values.old_size,
-                              values.new_value, values.new_size);
-}
-
-static int create_in_jemalloc(control_match match, exchange values)
-{
-    unsigned number = 0;
-    int error = ask_jemalloc(
-        match, (exchange){&number, &(size_t){sizeof number}, values.new_value, values.new_size});
-    if (error != 0)
-        return error;
-    jemalloc_note_hooks(number, values.new_value != NULL);
-    for (uint64_t last = relaxed_load(&arenas_created);
-         last < number && !shared_cas(&arenas_created, &last, number, relaxed, relaxed);) {
-    }
-    return values.old_value != NULL && values.old_size != NULL
-               ? deliver(number, sizeof number, values.old_value, values.old_size)
-               : 0;
-}
-
-/* jemalloc spreads threads over its first arenas unasked. */
-static bool serves_malloc(size_t number)
-{
-    unsigned count = 0;
-    JEMALLOCS(mallctl)("opt.narenas", &count, &(size_t){sizeof count}, NULL, 0);
-    return number < count;
-}
-
-static int exchange_hooks(control_match match, exchange values)
-{
-    int error = ask_jemalloc(match, values);
-    if (error != 0 || values.new_value == NULL)
-        return error;
-    jemalloc_note_hooks(match.arena, true);
-    if (serves_malloc(match.arena))
-        jemalloc_takes_over();
-    return 0;
-}
-
-static int bind_thread(control_match match, exchange values)
-{
-    int error = ask_jemalloc(match, values);
-    unsigned number = ALL_ARENAS;
-    if (error == 0 && values.new_value != NULL)
-        memcpy(&number, values.new_value, sizeof number);
-    if (number < ALL_ARENAS && jemalloc_arena_has_hooks(number))
-        jemalloc_takes_over();
-    return error;
-}
-
-static bool concerns_one_arena(control_match match)
-{
-    return match.arena != ALL_ARENAS && !names_all_arenas(match) &&
-           strchr(match.row->name, 'C') == NULL;
-}
-
-static int dispatch(control_match match, exchange values)
-{
-    if (match.row == NULL)
-        return ENOENT;
-    control_kind kind = match.row->kind;
-    if (JEMALLOCS(mallctl) != NULL) {
-        bool has_hooks =
-            jemalloc_arena_has_hooks(names_all_arenas(match) ? ALL_ARENAS : match.arena);
-        if (kind == CONTROL_NEW_ARENA)
-            return create_in_jemalloc(match, values);
-        if (kind == CONTROL_HOOKS)
-            return exchange_hooks(match, values);
-        if (kind == CONTROL_THREAD_ARENA && has_hooks)
-            return bind_thread(match, values);
-        if (has_hooks && concerns_one_arena(match))
-            return ask_jemalloc(match, values);
-        /* A real arena must be ended, and may get its hooks after its decay time. */
-        bool is_created = concerns_one_arena(match) && match.arena != 0;
-        if ((is_created && (kind == CONTROL_END_ARENA || values.new_value != NULL)) ||
-            (has_hooks && (kind == CONTROL_PURGE || kind == CONTROL_PURGE_IF_DUE)))
-            ask_jemalloc(match, (exchange){NULL, NULL, values.new_value, values.new_size});
-    }
-    return answer(match, values.old_value, values.old_size, values.new_value, values.new_size);
-}
-
-int mallctl(const char *name, void *old_value, size_t *old_size, void *new_value, size_t new_size)
-{
-    if (jemalloc_serves_itself())
-        return JEMALLOCS(mallctl)(name, old_value, old_size, new_value, new_size);
-    size_t mib[LONGEST_MIB];
-    size_t length = name != NULL ? control_name_to_mib(name, mib) : 0;
-    return dispatch(control_find(mib, length),
-                    (exchange){old_value, old_size, new_value, new_size});
-}
-
-SERVED(int mallctlbymib(const size_t *mib, size_t length, void *old_value, size_t *old_size,
-                        void *new_value, size_t new_size))
-{
-    if (jemalloc_serves_itself())
-        return JEMALLOCS(mallctlbymib)(mib, length, old_value, old_size, new_value, new_size);
-    return dispatch(control_find(mib, length),
-                    (exchange){old_value, old_size, new_value, new_size});
-}
-
-SERVED(int mallctlnametomib(const char *name, size_t *mib, size_t *length))
-{
-    if (jemalloc_serves_itself())
-        return JEMALLOCS(mallctlnametomib)(name, mib, length);
-    size_t whole[LONGEST_MIB];
-    size_t parts = name != NULL ? control_name_to_mib(name, whole) : 0;
-    if (parts == 0)
-        return ENOENT;
-    *length = smaller(*length, parts);
-    memcpy(mib, whole, *length * sizeof *mib);
-    return 0;
 }

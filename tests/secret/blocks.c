@@ -302,13 +302,7 @@ static void threads_share_the_pages(void)
 
 static void kill_for(unsigned number)
 {
-    struct sock_filter rules[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    install_filter(rules, COUNT_OF(rules));
+    filter_system_call(number, SECCOMP_RET_KILL_PROCESS);
 }
 
 static bool has_pages(const char *figure)

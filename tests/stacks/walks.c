@@ -93,7 +93,7 @@ static void sound_stacks_are_walked_whole(void)
     static char other_stack[256 * KIB];
     REQUIRE(sigaltstack(&(stack_t){.ss_sp = other_stack, .ss_size = sizeof other_stack}, NULL) ==
             0);
-    signal(SIGUSR1, handle_signal);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = handle_signal}, NULL);
     sigaction(SIGUSR2, &(struct sigaction){.sa_handler = handle_signal, .sa_flags = SA_ONSTACK},
               NULL);
     with_odd_frames(10);

@@ -18,14 +18,19 @@ static inline void install_filter(struct sock_filter *rules, unsigned short coun
         skip_because("this kernel takes no seccomp filter");
 }
 
-/* Makes the call fail with EPERM, as a container's filter does. */
-static inline void refuse_system_call(unsigned number)
+static inline void filter_system_call(unsigned number, unsigned action)
 {
     struct sock_filter rules[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+        BPF_STMT(BPF_RET | BPF_K, action),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
     install_filter(rules, COUNT_OF(rules));
+}
+
+/* Makes the call fail with EPERM, as a container's filter does. */
+static inline void refuse_system_call(unsigned number)
+{
+    filter_system_call(number, SECCOMP_RET_ERRNO | EPERM);
 }
