@@ -56,10 +56,14 @@ static uintptr_t distance(uintptr_t from, uintptr_t to)
 }
 
 /* The loader has added the base to the entry, unless it is read-only as in the vDSO. The table lies
- * in the same file as the entry, so the nearer address is the true one. */
+ * in the same file as the entry, so the nearer address is the true one. But under Valgrind a base
+ * may be smaller than the file, so one that lies between the base and the entry is true as it is.
+ */
 static void *table_of(const loaded_file *file, const Elf64_Dyn *entry)
 {
     uintptr_t as_it_is = entry->d_un.d_ptr;
+    if (as_it_is >= file->base && as_it_is <= (uintptr_t)entry)
+        return (void *)as_it_is;
     uintptr_t moved = file->base + as_it_is;
     bool is_moved = distance(moved, (uintptr_t)entry) < distance(as_it_is, (uintptr_t)entry);
     return (void *)(is_moved ? moved : as_it_is);
