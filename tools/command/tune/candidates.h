@@ -1,8 +1,9 @@
 /* The changes that a program's report makes worth a try. Pure.
  *
  * The report's own hints must be right without a measurement, so they want much evidence. A
- * candidate is measured anyway, and wants only a sign that its option matters. None can make a
- * program fail, so there is no MEMORY_LIMIT, NUMA=bind or HUGE_PAGES=reserved among them. */
+ * candidate is measured anyway, and wants only a sign that its option matters. None may end a
+ * program that a busier day finds short of memory, as MEMORY_LIMIT, NUMA=bind and
+ * HUGE_PAGES=reserved can. */
 #pragma once
 
 #include "tools/command/compare/heap_figures.h"
