@@ -3,7 +3,8 @@
 #include "arenas/base/policy.h"
 
 memory_ledger ledger;
-heap_policy policy = {.huge_pages = HUGE_AUTO, .purge_delay = DELAY_AUTO};
+heap_policy policy = {
+    .huge_pages = HUGE_AUTO, .purge_delay = DELAY_AUTO, .most_kept_bytes = KEEP_ALL};
 
 static void raise_peak(uint64_t committed)
 {

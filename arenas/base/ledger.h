@@ -14,7 +14,8 @@ typedef struct {
     counter purged;        /* but for what each page heap counts itself */
     counter mapped_blocks; /* large blocks that have their own mapping: how many, and how much */
     counter mapped_block_bytes;
-    counter metadata; /* the part of `committed` that is records */
+    counter huge_block_bytes; /* of those, in mappings that are to have huge pages */
+    counter metadata;         /* the part of `committed` that is records */
 
     alignas(CACHE_LINE) _Atomic size_t granted; /* to thread caches, of CACHE_TOTAL */
 } memory_ledger;

@@ -54,7 +54,7 @@ uint32_t metadata_allocate(size_t size, size_t resident)
     return id;
 }
 
-uint32_t metadata_allocate_page(void)
+uint32_t metadata_allocate_pages(uint32_t count)
 {
-    return allocate(SMALLEST_PAGE / CACHE_LINE, true);
+    return allocate(count * (SMALLEST_PAGE / CACHE_LINE), true);
 }

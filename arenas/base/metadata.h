@@ -22,9 +22,9 @@ extern _Atomic(char *) metadata_segments[SEGMENT_LIMIT];
 /* `size` is at most a segment. `resident` of it will be touched. 0 if there is no memory. */
 uint32_t metadata_allocate(size_t size, size_t resident);
 
-/* A page of its own, which the caller charges to the ledger, and may discard. 0 if there is none.
+/* Pages of its own, which the caller charges to the ledger, and may discard. 0 if there are none.
  */
-uint32_t metadata_allocate_page(void);
+uint32_t metadata_allocate_pages(uint32_t count);
 
 static inline void *metadata_at(uint32_t id)
 {

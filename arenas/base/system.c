@@ -178,3 +178,13 @@ bool system_is_mapped(const void *address)
     long page = (long)system_page_size();
     return raw_syscall(SYS_mremap, (long)address & -page, page, page, 0, 0, 0) != -EFAULT;
 }
+
+/* The kernel refuses to grow a range that lies in several of its mappings. */
+bool system_is_one_mapping(void *start, size_t size)
+{
+    size_t page = system_page_size();
+    long result = raw_syscall(SYS_mremap, (long)start, (long)size, (long)(size + page), 0, 0, 0);
+    if (!syscall_failed(result))
+        unmap_raw((char *)start + size, page);
+    return !syscall_failed(result) || result == -ENOMEM;
+}

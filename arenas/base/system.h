@@ -58,3 +58,6 @@ bool system_discard_table(void *start, size_t size);
 bool system_wipe_on_fork(void *start, size_t size);
 
 bool system_is_mapped(const void *address);
+
+/* Whether all of the pages have the same protection, lock, advice and policy. */
+bool system_is_one_mapping(void *start, size_t size);

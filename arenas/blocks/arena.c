@@ -3,7 +3,7 @@
 #include "arenas/blocks/arena_table.h"
 #include "arenas/blocks/superblock.h"
 #include "arenas/blocks/transfer.h"
-#include "arenas/pages/retention.h"
+#include "arenas/pages/idle.h"
 
 enum {
     HOMES_PER_FLUSH = 4,     /* each costs a pass over the blocks that are left */
@@ -93,7 +93,7 @@ static size_t drain_batch(arena *self, size_class class)
 {
     size_t count = batch_store_drain_one(&self->classes[class].batches, class);
     if (count != 0)
-        retention_count(&self->pages, -(int64_t)(count * class_shapes[class].size));
+        idle_count(&self->pages, -(int64_t)(count * class_shapes[class].size));
     return count;
 }
 
@@ -112,7 +112,7 @@ void arena_drain(arena *self, bool all)
     }
 }
 
-bool arena_drain_some(arena *self, size_t bytes)
+bool arena_drain_some(arena *self, size_t *bytes)
 {
     uint32_t depths[LAST_CLASS + 1] = {0};
     uint32_t level = 0;
@@ -125,12 +125,31 @@ bool arena_drain_some(arena *self, size_t bytes)
         for (size_class class = LAST_CLASS; class >= 1; class --) {
             size_t count = depths[class] >= level ? drain_batch(self, class) : 0;
             blocks += count;
-            bytes = excess(bytes, count * class_shapes[class].size);
-            if (bytes == 0 || blocks >= BLOCKS_PER_DRAIN)
-                return bytes != 0;
+            *bytes = excess(*bytes, count * class_shapes[class].size);
+            if (*bytes == 0 || blocks >= BLOCKS_PER_DRAIN)
+                return *bytes != 0;
         }
     }
     return false;
+}
+
+/* A block counts for its home as it leaves, and for its freer's arena as it comes back. So only the
+ * sum over a page heap's arenas means something. */
+void arena_report_scattered(arena *self)
+{
+    uint64_t bytes = 0;
+    for (size_class class = 1; class <= LAST_CLASS; class ++) {
+        arena_class *own = &self->classes[class];
+        const class_shape *shape = &class_shapes[class];
+        bytes += shape->size * (shape->blocks * relaxed_load(&own->superblocks) -
+                                traffic_blocks(&own->fills) + traffic_blocks(&own->flushes) +
+                                relaxed_load(&own->imported) - relaxed_load(&own->exported)) -
+                 relaxed_load(&own->purged_inside);
+    }
+    int64_t change =
+        (int64_t)bytes - shared_update(exchange, &self->scattered, (int64_t)bytes, relaxed);
+    if (change != 0)
+        shared_update(fetch_add, &self->pages.heap->retention.scattered, change, relaxed);
 }
 
 bool arenas_have_in_stock(const void *address)

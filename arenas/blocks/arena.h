@@ -66,6 +66,7 @@ struct arena {
     _Atomic uint32_t next_sibling, next_lender;  /* to ask for superblocks, and descriptors */
     _Atomic uint32_t last_shrunk; /* the other arena that a purge for this one last came to */
     _Atomic uint64_t next_upkeep;
+    _Atomic int64_t scattered; /* as last reported */
     counter large_bytes;
     counter short_runs; /* large blocks of at most CHEAP_TO_PAD_BYTES */
 
@@ -92,12 +93,15 @@ void arena_return_block(arena *self, void *block);
 /* Drains the batch stores: all, or those that have not run dry since the last call. */
 void arena_drain(arena *self, bool all);
 
-/* Drains about so many bytes, from the fullest stores first. It does a bounded amount of work,
- * and returns whether that left some undone. */
-bool arena_drain_some(arena *self, size_t bytes);
+/* Drains about so many bytes, from the fullest stores first, and counts them down. It does a
+ * bounded amount of work, and returns whether that left some undone. */
+bool arena_drain_some(arena *self, size_t *bytes);
 
 /* Drains one class's. */
 void arena_drain_class(arena *self, size_class class);
+
+/* Tells its page heap how many bytes of its superblocks are free blocks. */
+void arena_report_scattered(arena *self);
 
 static inline arena *arena_of_source(page_source *source)
 {

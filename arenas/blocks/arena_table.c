@@ -32,6 +32,16 @@ uint32_t arena_table_end(void)
     return FIRST_CPU_ARENA + (layout != NULL ? layout->arena_count + layout->node_count : 0);
 }
 
+arena *arena_table_next(_Atomic uint32_t *last)
+{
+    uint32_t number = relaxed_load(last) + 1;
+    uint32_t end = arena_table_end();
+    while (number < end && arena_at(number) == NULL)
+        number++;
+    relaxed_store(last, number < end ? number : 0);
+    return number < end ? arena_at(number) : NULL;
+}
+
 static page_heap *heap_of_node(const topology *layout, int32_t index)
 {
     if (layout->policy == PLACE_NONE && (index == NO_NODE || layout->node_count == 1))
@@ -55,6 +65,7 @@ static arena *new_arena(uint32_t number, page_heap *heap, int node)
     self->number = number;
     relaxed_store(&self->last_shrunk, number);
     self->pages.heap = heap;
+    shared_update(fetch_add, &heap->retention.arenas, 1, relaxed);
     relaxed_store(&self->node, node);
     return self;
 }

@@ -32,6 +32,9 @@ static inline arena *arena_at(uint32_t number)
                                 : atomic_load_explicit(&arena_table[number], memory_order_acquire);
 }
 
+/* The next arena that is in use after the number in `last`, or NULL after the last of all. */
+arena *arena_table_next(_Atomic uint32_t *last);
+
 /* The arena of the CPU that runs this thread; failing that, the boot arena. */
 arena *arena_here(void);
 

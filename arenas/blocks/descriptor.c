@@ -8,7 +8,9 @@ enum {
     SLAB_LINES = SMALLEST_PAGE / CACHE_LINE,
     DESCRIPTORS_AT_ONCE = 32, /* from a sibling: half a slab, so that it is seldom asked */
     SIBLINGS_PER_TAKE = 8,    /* each may miss the CPU's cache; together they cost a page fault */
-    SMALL_HEAP_SLABS = 64,    /* not worth a system call each */
+    SLABS_AT_ONCE = 8,        /* of one length, side by side, so that one call can purge them */
+    SLABS_PER_PURGE = 64,     /* what a step's descriptors can empty */
+    SMALL_HEAP_SLABS = 64,    /* not worth the system calls */
     BYTES_PER_SLAB =
         32 * SMALLEST_PAGE, /* a heap of the smallest blocks needs under half so many */
 };
@@ -101,17 +103,6 @@ descriptor *descriptor_take_released(arena *home, uint32_t lines)
     return NULL;
 }
 
-static descriptor *take_from_new_slab(arena *home, uint32_t lines)
-{
-    uint32_t page = metadata_allocate_page();
-    slab *created = page != 0 ? stack_entry_create(sizeof(slab)) : NULL;
-    if (created == NULL)
-        return NULL;
-    created->page = page;
-    created->purged = true;
-    return unpack(home, created, whole_slab(lines), lines);
-}
-
 /* Returns the bits that it had. */
 static uint64_t give_to_slab(slab *self, uint64_t bits, uint32_t lines)
 {
@@ -122,7 +113,24 @@ static uint64_t give_to_slab(slab *self, uint64_t bits, uint32_t lines)
     return before;
 }
 
-static void release(descriptor *self, uint32_t lines, uint64_t all)
+static descriptor *take_from_new_slabs(arena *home, uint32_t lines)
+{
+    uint32_t page = metadata_allocate_pages(SLABS_AT_ONCE);
+    for (uint32_t left = SLABS_AT_ONCE; page != 0; page += SLAB_LINES) {
+        slab *created = stack_entry_create(sizeof(slab));
+        if (created == NULL)
+            break;
+        created->page = page;
+        created->purged = true;
+        if (--left == 0)
+            return unpack(home, created, whole_slab(lines), lines);
+        give_to_slab(created, whole_slab(lines), lines);
+    }
+    return NULL;
+}
+
+/* Returns its slab if that now has all its descriptors, and is the caller's to purge. */
+static slab *release(descriptor *self, uint32_t lines, uint64_t all)
 {
     stack_entry *page = metadata_at((uint32_t)round_down(self->entry.id, SLAB_LINES));
     slab *own = metadata_at(relaxed_load(&page->next));
@@ -130,23 +138,52 @@ static void release(descriptor *self, uint32_t lines, uint64_t all)
     uint64_t held = give_to_slab(own, bit, lines) | bit;
     if ((held & ~(uint64_t)LISTED) != all ||
         !shared_cas(&own->held, &held, LISTED, acq_rel, relaxed))
-        return;
-    if (!own->purged && system_discard_table(page, SMALLEST_PAGE)) {
-        own->purged = true;
-        counter_subtract(&resident_slabs, 1);
-        counter_subtract(&ledger.metadata, SMALLEST_PAGE);
-        ledger_uncommit(SMALLEST_PAGE);
+        return NULL;
+    return own;
+}
+
+/* `emptied` is in the order of the pages. */
+static void purge_slabs(slab *const *emptied, size_t count, uint32_t lines)
+{
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        char *start = metadata_at(emptied[first]->page);
+        while (end < count &&
+               metadata_at(emptied[end]->page) == start + (end - first) * SMALLEST_PAGE)
+            end++;
+        bool is_gone = system_discard_table(start, (end - first) * SMALLEST_PAGE);
+        for (slab *const *each = emptied + first; each < emptied + end; each++) {
+            if (is_gone && !(*each)->purged) {
+                (*each)->purged = true;
+                counter_subtract(&resident_slabs, 1);
+                counter_subtract(&ledger.metadata, SMALLEST_PAGE);
+                ledger_uncommit(SMALLEST_PAGE);
+            }
+            give_to_slab(*each, whole_slab(lines), lines);
+        }
     }
-    give_to_slab(own, all, lines);
 }
 
 bool descriptors_release(arena *home, size_t most)
 {
     for (uint32_t lines = 1; lines <= MOST_DESCRIPTOR_LINES; lines++) {
         uint64_t all = whole_slab(lines);
+        slab *emptied[SLABS_PER_PURGE];
+        size_t count = 0;
         for (descriptor *each = NULL; most > 0 && (each = stack_pop(retired(home, lines))) != NULL;
-             most--)
-            release(each, lines, all);
+             most--) {
+            slab *own = release(each, lines, all);
+            if (own == NULL)
+                continue;
+            size_t at = count++;
+            for (; at > 0 && emptied[at - 1]->page > own->page; at--)
+                emptied[at] = emptied[at - 1];
+            emptied[at] = own;
+            if (count == SLABS_PER_PURGE) {
+                purge_slabs(emptied, count, lines);
+                count = 0;
+            }
+        }
+        purge_slabs(emptied, count, lines);
     }
     return most == 0;
 }
@@ -168,7 +205,7 @@ descriptor *descriptor_create(arena *home, size_class class)
     if (self == NULL)
         self = descriptor_take_released(home, lines);
     if (self == NULL)
-        self = take_from_new_slab(home, lines);
+        self = take_from_new_slabs(home, lines);
     if (self == NULL)
         return NULL;
     self->class = (uint8_t) class;

@@ -93,9 +93,11 @@ static inline uint32_t count_bits(uint64_t bits)
 }
 
 /* Empties the anchor. Unless all the blocks were free, sets `groups` to them. */
-static inline uint32_t free_blocks_claim(descriptor *superblock, size_t want, uint64_t *groups)
+static inline uint32_t free_blocks_claim(descriptor *superblock, size_t want, size_t purged,
+                                         uint64_t *groups)
 {
     (void)want;
+    (void)purged;
     /* Acquire: pairs with every flush that built the list. */
     uint32_t anchor = shared_update(exchange, &superblock->anchor, 0, acquire);
     const class_shape *shape = descriptor_shape(superblock);

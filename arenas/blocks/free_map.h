@@ -98,19 +98,21 @@ static inline uint32_t free_blocks_offer(descriptor *superblock, const free_chai
 {
     (void)chain;
     /* Release: a fill that claims them must find their bits. Acquire: if this empties the
-     * superblock, every other use of its pages comes before their release. */
-    return shared_update(fetch_add, &superblock->anchor, count, acq_rel);
+     * superblock, every other use of its pages comes before their release. Sequentially
+     * consistent: see region_mark_chunk. */
+    return shared_update(fetch_add, &superblock->anchor, count, seq_cst);
 }
 
-/* Claims up to `want` blocks, or none if all are free. Returns the anchor before. */
-static inline uint32_t free_blocks_claim(descriptor *superblock, size_t want,
+/* Claims up to `want` blocks, or none if all are free or if other than `purged` bytes have been
+ * purged. Returns the anchor before. */
+static inline uint32_t free_blocks_claim(descriptor *superblock, size_t want, size_t purged,
                                          const uint64_t *groups)
 {
     (void)groups;
     uint32_t all = descriptor_shape(superblock)->blocks;
     /* Acquire: pairs with every offer. */
     uint32_t anchor = shared_load(&superblock->anchor, acquire);
-    while (anchor_count(anchor) != all &&
+    while (anchor_count(anchor) != all && anchor_purged_bytes(anchor) == purged &&
            !shared_cas(&superblock->anchor, &anchor, anchor_after_claim(anchor, want), acquire,
                        acquire)) {
     }

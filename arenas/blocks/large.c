@@ -4,10 +4,35 @@
 #include "arenas/base/locking.h"
 #include "arenas/blocks/arena.h"
 #include "arenas/blocks/stagger.h"
+#include "arenas/blocks/witness.h"
+
+enum { IS_HUGE = 1 }; /* in the anchor of a mapping, which a sweep takes for no superblock's */
 
 static void enter(descriptor *block, arena *home)
 {
     page_map_set(block->pages.start, 1, route_of(home->number, LARGE_CLASS), block->entry.id);
+}
+
+static void set_guard(descriptor *block, size_t guard)
+{
+    relaxed_store(&block->free_map[0], block->pages.size - block->stagger - guard);
+}
+
+static size_t guard_of(descriptor *block)
+{
+    return block->pages.size - block->stagger - large_usable(block);
+}
+
+void large_stagger(descriptor *block, size_t stagger)
+{
+    size_t guard = guard_of(block);
+    block->stagger = (uint16_t)stagger;
+    set_guard(block, guard);
+}
+
+static bool is_watched(descriptor *block)
+{
+    return relaxed_load(large_watch(block)) != 0;
 }
 
 static bool is_dear_to_pad(page_run pages)
@@ -15,15 +40,18 @@ static bool is_dear_to_pad(page_run pages)
     return STAGGERS && pages.size != 0 && pages.size <= CHEAP_TO_PAD_BYTES;
 }
 
-static void count_resize(arena *home, page_run before, page_run after)
+static void count_resize(descriptor *block, page_run before, page_run after, int64_t more_guard)
 {
-    counter_add(&home->large_bytes, after.size - before.size);
+    arena *home = relaxed_load(&block->home);
+    counter_add(&home->large_bytes, after.size - before.size - (size_t)more_guard);
     int short_runs = is_dear_to_pad(after) - is_dear_to_pad(before);
     if (short_runs != 0)
         counter_add(&home->short_runs, (uint64_t)short_runs);
     if (before.region == NULL && after.region == NULL) {
         counter_add(&ledger.mapped_blocks, (uint64_t)(after.size != 0) - (before.size != 0));
         counter_add(&ledger.mapped_block_bytes, after.size - before.size);
+        if (relaxed_load(&block->anchor) == IS_HUGE)
+            counter_add(&ledger.huge_block_bytes, after.size - before.size);
     }
 }
 
@@ -32,17 +60,25 @@ void *large_allocate(arena *home, size_t size, size_t alignment, large_kind kind
     descriptor *block = descriptor_create(home, LARGE_CLASS);
     if (block == NULL)
         return NULL;
-    if (!large_pages_take(&home->pages, size, alignment, kind, &block->pages)) {
+    size_t guard = large_pages_guard(size);
+    relaxed_store(&block->anchor,
+                  large_pages_would_be_huge(&home->pages, size, kind) ? IS_HUGE : 0);
+    if (size > PTRDIFF_MAX - guard ||
+        !large_pages_take(&home->pages, size + guard, alignment, kind, &block->pages)) {
         descriptor_retire(home, block);
         return NULL;
     }
+    set_guard(block, guard);
+    relaxed_store(large_watch(block), 0);
     enter(block, home);
-    count_resize(home, (page_run){0}, block->pages);
+    count_resize(block, (page_run){0}, block->pages, (int64_t)guard);
     return block->pages.start;
 }
 
 void *large_allocate_staggered(arena *home, size_t size, size_t alignment, large_kind kind)
 {
+    if (STAGGERS && kind == LARGE_PLAIN && alignment == 1 && witness_is_due(home, size))
+        return witness_allocate(home, size);
     bool pads = stagger_suits(alignment) && size <= PTRDIFF_MAX - STAGGER_PADDING &&
                 (size >= CHEAP_TO_PAD_BYTES || relaxed_load(&home->short_runs) < FEW_BLOCKS_TO_PAD);
     size_t padded = size + (pads ? STAGGER_PADDING : 0);
@@ -52,18 +88,21 @@ void *large_allocate_staggered(arena *home, size_t size, size_t alignment, large
     descriptor *block = descriptor_of(origin);
     size_t room = smaller(round_up(padded, SMALLEST_PAGE) - size, SMALLEST_PAGE - 1);
     /* Not by its address: growing mappings all pass through the same one. */
-    block->stagger = (uint16_t)stagger_choose(block, room, alignment);
+    large_stagger(block, stagger_choose(block, room, alignment));
     return descriptor_large_block(block);
 }
 
 void large_free(descriptor *block)
 {
     arena *home = relaxed_load(&block->home);
+    if (is_watched(block) && !witness_release(block, true))
+        return;
     page_run pages = block->pages;
+    bool is_guarded = guard_of(block) != 0;
     page_map_set(pages.start, 1, 0, 0);
+    count_resize(block, pages, (page_run){0}, -(int64_t)guard_of(block));
     descriptor_retire(home, block);
-    count_resize(home, pages, (page_run){0});
-    large_pages_give(&home->pages, pages);
+    large_pages_give(&home->pages, pages, is_guarded);
 }
 
 /* Whether growth to `size` could have left this much, so that the next step is to find it there. */
@@ -77,9 +116,12 @@ void *large_resize(descriptor *block, size_t size, bool may_move)
 {
     arena *home = relaxed_load(&block->home);
     page_run before = block->pages;
-    if (size > (size_t)PTRDIFF_MAX - block->stagger)
+    size_t old_guard = guard_of(block);
+    size_t guard = larger(old_guard, large_pages_guard(size));
+    if (size > (size_t)PTRDIFF_MAX - block->stagger - guard ||
+        (is_watched(block) && !witness_release(block, false)))
         return NULL;
-    size += block->stagger;
+    size += block->stagger + guard;
     if (is_headroom(before, size))
         return descriptor_large_block(block);
     if (heap_is_secret() && size < before.size)
@@ -90,6 +132,7 @@ void *large_resize(descriptor *block, size_t size, bool may_move)
     enter(block, home);
     if (!done)
         return NULL;
-    count_resize(home, before, block->pages);
+    set_guard(block, guard);
+    count_resize(block, before, block->pages, (int64_t)(guard - old_guard));
     return descriptor_large_block(block);
 }

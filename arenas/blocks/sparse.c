@@ -5,7 +5,10 @@
 #include "arenas/blocks/free_pages.h"
 #include "arenas/pages/commitment.h"
 
-enum { EFFORT_OF_LOOK = 60 }; /* at a descriptor, which misses the CPU's cache */
+enum {
+    EFFORT_OF_LOOK = 60,                 /* at a descriptor, which misses the CPU's cache */
+    MOST_MENDED_HOLES = CHUNK_BYTES / 8, /* fewer are not worth a split */
+};
 
 /* The superblock that starts in this unit, or NULL. Nothing is held, so it may be anything by now:
  * only its atomic members can be read. */
@@ -22,7 +25,9 @@ static descriptor *superblock_at(region *where, uint32_t unit)
 static size_t purgeable_at(const sweep *self, region *where, uint32_t unit)
 {
     descriptor *superblock = superblock_at(where, unit);
-    uint32_t anchor = superblock != NULL ? relaxed_load(&superblock->anchor) : 0;
+    /* Sequentially consistent: a flush raises it, and then reads the chunk's marks. */
+    uint32_t anchor =
+        superblock != NULL ? atomic_load_explicit(&superblock->anchor, memory_order_seq_cst) : 0;
     if ((anchor & ANCHOR_FRESH) != 0 && self->reach != PURGE_ALL)
         return 0;
     return unpurged_free_bytes(superblock, anchor, (uintptr_t)region_run(where, unit, 1).start);
@@ -111,20 +116,25 @@ static void purge_superblock(sweep *self, descriptor *superblock)
                                                             << ANCHOR_PURGED_SHIFT);
 }
 
+/* The mark stays while a sweep looks, so that it hides nothing from another. It goes only if
+ * no flush and no other sweep has come since. */
 void sparse_purge_chunk(sweep *self, region *where, uint32_t first)
 {
     _Atomic uint32_t *flags = region_chunk_flags(where, first);
-    if (self->reach != PURGE_ALL && (relaxed_load(flags) & CHUNK_UNSWEPT) == 0)
-        return;
-    shared_update(fetch_and, flags, ~(uint32_t)(CHUNK_SPARSE | CHUNK_UNSWEPT), seq_cst);
+    uint32_t seen = shared_load(flags, relaxed);
+    uint32_t looking = 0;
+    do {
+        if ((self->reach != PURGE_ALL && (seen & CHUNK_UNSWEPT) == 0) ||
+            !purge_is_worthwhile(self, where, first, CHUNK_BYTES))
+            return;
+        looking = (seen & ~(uint32_t)CHUNK_UNSWEPT) + CHUNK_LOOK;
+    } while (!shared_cas(flags, &seen, looking, seq_cst, relaxed));
     self->effort -= (int64_t)CHUNK_UNITS * EFFORT_OF_LOOK;
     size_t bytes = purgeable_in_chunk(self, where, first);
-    if (bytes == 0)
+    if (bytes == 0 && purgeable_in_chunk(&(sweep){.reach = PURGE_ALL}, where, first) == 0)
+        shared_cas(flags, &looking, looking & ~(uint32_t)CHUNK_SPARSE, relaxed, relaxed);
+    if (bytes == 0 || !purge_is_worthwhile(self, where, first, bytes))
         return;
-    if (!purge_is_worthwhile(self, where, first, bytes)) {
-        shared_update(fetch_or, flags, CHUNK_SPARSE, relaxed);
-        return;
-    }
     size_t before = self->bytes;
     uint32_t unit = first;
     for (; unit < first + CHUNK_UNITS && self->effort > 0; unit++) {
@@ -133,5 +143,21 @@ void sparse_purge_chunk(sweep *self, region *where, uint32_t first)
     }
     /* With no gain the pages are locked, and would use up every sweep. */
     if (unit < first + CHUNK_UNITS && (self->bytes != before || unit == first))
-        shared_update(fetch_or, flags, CHUNK_SPARSE | CHUNK_UNSWEPT, seq_cst);
+        region_mark_chunk(where, first, CHUNK_SPARSE | CHUNK_UNSWEPT);
+}
+
+void sparse_mend_chunk(sweep *self, region *where, uint32_t first)
+{
+    shared_update(fetch_and, region_chunk_flags(where, first), ~(uint32_t)CHUNK_REFILLED, seq_cst);
+    self->effort -= (int64_t)CHUNK_UNITS * EFFORT_OF_LOOK;
+    size_t holes = bytes_of(chunk_bits_count(region_chunk_bits(where, RUNS_ANY, first)) +
+                            relaxed_load(region_chunk_sparse_units(where, first)));
+    for (uint32_t unit = first; unit < first + CHUNK_UNITS; unit++) {
+        descriptor *superblock = superblock_at(where, unit);
+        holes += superblock != NULL ? anchor_purged_bytes(relaxed_load(&superblock->anchor)) : 0;
+    }
+    if (holes >= MOST_MENDED_HOLES || !region_chunk_has(where, first, CHUNK_SPLIT))
+        return;
+    huge_pages_mend(where, first);
+    self->effort -= EFFORT_OF_MEND;
 }

@@ -5,7 +5,7 @@
 #include "arenas/blocks/sparse.h"
 #include "arenas/blocks/stagger.h"
 #include "arenas/pages/commitment.h"
-#include "arenas/pages/retention.h"
+#include "arenas/pages/idle.h"
 
 enum {
     PREFETCH_DISTANCE = 16,   /* about as many misses as a core keeps in flight */
@@ -59,7 +59,7 @@ static inline void count_idle(arena *home, uint32_t before, uint32_t after)
 {
     int64_t change = anchor_idle_bytes(after) - anchor_idle_bytes(before);
     if (change != 0)
-        retention_count(&home->pages, change);
+        idle_count(&home->pages, change);
 }
 
 static void release_pages(arena *home, size_class class, page_run pages, size_t purged)
@@ -67,7 +67,7 @@ static void release_pages(arena *home, size_class class, page_run pages, size_t 
     /* First, because the next holder of the pages writes these entries. */
     page_map_set(pages.start, pages.size, 0, 0);
     counter_subtract(&home->classes[class].superblocks, 1);
-    if (purged != 0) {
+    if (purged != 0 || policy_is_past_threshold(class_shapes[class].size)) {
         counter_subtract(&home->classes[class].purged_inside, purged);
         page_source_give_purged(&home->pages, pages, purged);
     } else {
@@ -109,14 +109,12 @@ static inline void offer_used(descriptor *superblock, const free_chain *list, ui
 {
     page_run pages = superblock->pages;
     uint32_t all = descriptor_shape(superblock)->blocks;
+    page_heap *heap = descriptor_home(superblock)->pages.heap;
     count = offer(superblock, list, count);
     if (2 * count < all || count == all || pages.region == NULL)
         return;
-    _Atomic uint32_t *flags = region_chunk_flags(pages.region, unit_in_window(pages.start));
-    if ((relaxed_load(flags) & CHUNK_UNSWEPT) == 0) {
-        shared_update(fetch_or, flags, CHUNK_SPARSE | CHUNK_UNSWEPT, seq_cst);
-        region_call_sweep(pages.region);
-    }
+    region_mark_chunk(pages.region, unit_in_window(pages.start), CHUNK_SPARSE | CHUNK_UNSWEPT);
+    page_heap_raise(&heap->has_sparse);
 }
 
 /* Hands out the lowest `want` of the `count` blocks in `groups`, and offers the others. */
@@ -155,21 +153,45 @@ static void adopt(descriptor *superblock, arena *home)
     set_home(superblock, home);
 }
 
+/* Its purged pages count against the memory limit before the claim, so that no threads pass the
+ * limit together. Returns false, with no claim, if it refuses. */
+static bool claim(arena *self, descriptor *superblock, size_t want, uint64_t *groups,
+                  uint32_t *anchor)
+{
+    uint32_t all = descriptor_shape(superblock)->blocks;
+    for (size_t purged = 0;; purged = anchor_purged_bytes(*anchor)) {
+        if (purged != 0 && !commitment_take(self->pages.heap, purged))
+            return false;
+        *anchor = free_blocks_claim(superblock, want, purged, groups);
+        bool is_claimed = anchor_count(*anchor) != all && anchor_purged_bytes(*anchor) == purged;
+        if (purged != 0 && !is_claimed)
+            commitment_cancel(self->pages.heap, purged);
+        if (is_claimed || anchor_count(*anchor) == all)
+            return true;
+    }
+}
+
+static void note_refault(arena *self, descriptor *superblock, size_t bytes)
+{
+    counter_subtract(&self->classes[superblock->class].purged_inside, bytes);
+    huge_pages_for_refill(self->pages.heap, superblock->pages);
+    idle_note_fresh(&self->pages, bytes, true);
+}
+
 size_t superblock_fill(arena *self, descriptor *superblock, void **blocks, size_t want)
 {
     uint32_t all = descriptor_shape(superblock)->blocks;
     uint64_t groups[MOST_GROUPS];
-    uint32_t anchor = free_blocks_claim(superblock, want, groups);
+    uint32_t anchor = 0;
+    if (!claim(self, superblock, want, groups, &anchor))
+        return FILL_REFUSED;
     uint32_t count = anchor_count(anchor);
     if (count == all)
         descriptor_retire(self, superblock);
     if (count == all || count == 0) /* a purge has the blocks, and will push it again */
         return 0;
-    if (anchor_purged_bytes(anchor) != 0) {
-        commitment_take_anyway(self->pages.heap, anchor_purged_bytes(anchor));
-        counter_subtract(&self->classes[superblock->class].purged_inside,
-                         anchor_purged_bytes(anchor));
-    }
+    if (anchor_purged_bytes(anchor) != 0)
+        note_refault(self, superblock, anchor_purged_bytes(anchor));
     count_idle(self, anchor, anchor_after_claim(anchor, want));
     /* We hold blocks or a claim to them, so it cannot become EMPTY. A flush that still goes by the
      * old home only puts it on that arena's stack, whose next fill comes here in turn. */
@@ -191,13 +213,11 @@ size_t superblock_fill_from(arena *self, tagged_stack *partial, void **blocks, s
         descriptor *superblock = stack_pop(partial);
         if (superblock == NULL)
             break;
-        uint32_t anchor = relaxed_load(&superblock->anchor);
-        if (!ledger_has_room(anchor_purged_bytes(anchor)) &&
-            anchor_count(anchor) != descriptor_shape(superblock)->blocks) {
+        size_t taken = superblock_fill(self, superblock, blocks + count, want - count);
+        if (taken == FILL_REFUSED) {
             stack_push(partial, &superblock->entry);
             break;
         }
-        size_t taken = superblock_fill(self, superblock, blocks + count, want - count);
         count += taken;
         most -= taken != 0;
     }

@@ -16,7 +16,8 @@
 
 /* Takes up to `want` blocks from a descriptor that the caller popped from a partial stack, and
  * makes `self` its home. Returns their number, which is 0 if it was EMPTY, or if a purge had them
- * all. */
+ * all. After FILL_REFUSED, by the memory limit, the descriptor is still the caller's. */
+#define FILL_REFUSED SIZE_MAX
 size_t superblock_fill(arena *self, descriptor *superblock, void **blocks, size_t want);
 
 /* Takes up to `want` blocks from at most `most` superblocks of a partial stack. */

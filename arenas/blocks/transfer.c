@@ -3,7 +3,7 @@
 #include "arenas/base/policy.h"
 #include "arenas/blocks/arena_table.h"
 #include "arenas/blocks/superblock.h"
-#include "arenas/pages/retention.h"
+#include "arenas/pages/idle.h"
 
 enum {
     SUPERBLOCKS_PER_FILL = 16, /* each may miss the CPU's cache; this keeps a fill to a few us */
@@ -43,7 +43,7 @@ static size_t fill_by_adoption(arena *self, size_class class, void **blocks, siz
 static size_t fill_from_page_heap(arena *self, size_class class, void **blocks, size_t want)
 {
     const class_shape *shape = &class_shapes[class];
-    page_request request = {.size = shape->superblock_bytes, .dense = shape->size <= SMALLEST_PAGE};
+    page_request request = {.size = shape->superblock_bytes, .block_bytes = shape->size};
     page_run pages;
     if (!page_source_take_stocked(&self->pages, &request, &pages)) {
         size_t count = shape->blocks > 1 ? fill_by_adoption(self, class, blocks, want) : 0;
@@ -57,7 +57,7 @@ static size_t fill_from_store(arena *self, size_class class, void **blocks, size
 {
     size_t count = batch_store_take(&self->classes[class].batches, blocks, want);
     if (count != 0)
-        retention_count(&self->pages, -(int64_t)(count * class_shapes[class].size));
+        idle_count(&self->pages, -(int64_t)(count * class_shapes[class].size));
     return count;
 }
 
@@ -65,7 +65,7 @@ size_t transfer_fill(arena *self, size_class *given, void **blocks, size_t want)
 {
     size_class class = *given;
     size_t count = fill_from_store(self, class, blocks, want);
-    /* Demand for each class swings, and stores that covered every swing would pass the cap. Between
+    /* Demand for each class swings, and stores that covered every swing would be large. Between
      * neighbours the swings mostly cancel. A block that has a superblock to itself starts on a
      * unit, so any alignment holds. */
     if (count == 0 && class_shapes[class].blocks == 1 && class_shapes[class + 1].blocks == 1) {
@@ -83,12 +83,12 @@ size_t transfer_fill(arena *self, size_class *given, void **blocks, size_t want)
 void transfer_flush(arena *home, size_class class, void **blocks, size_t count, flush_kind kind)
 {
     /* With no delay, pages are to go as soon as their blocks are free. */
-    bool may_store = kind == FLUSH_TO_STORE && relaxed_load(&policy.purge_delay) != 0;
+    bool may_store = kind == FLUSH_TO_STORE && !policy_purges_at_once(class_shapes[class].size);
     while (may_store && count != 0) {
         size_t length = smaller(count, class_shapes[class].batch);
         if (!batch_store_put(&home->classes[class].batches, class, blocks + count - length, length))
             break;
-        retention_count(&home->pages, (int64_t)(length * class_shapes[class].size));
+        idle_count(&home->pages, (int64_t)(length * class_shapes[class].size));
         count -= length;
     }
     if (count != 0)

@@ -1,34 +1,36 @@
-/* How a page heap gets addresses from the kernel, and gives them back with their commit charge. */
+/* How a page heap gets addresses from the kernel. */
 #pragma once
 
 #include "arenas/pages/page_heap.h"
 
-/* Maps at least `size` more bytes, unless another thread just has. False if the kernel refuses. */
-bool page_heap_grow(page_heap *self, size_t size);
+enum { LARGEST_STEP_BYTES = 1 << 30 }; /* by then a system call is nothing beside the page faults */
+
+/* Maps at least `size` more bytes, unless another thread just has. False if the kernel refuses.
+ * With `is_dense` they are advised as huge pages, which saves a call for each. */
+bool page_heap_grow(page_heap *self, size_t size, bool is_dense);
 
 /* When not even a chunk is to be had: a mapping of just this size, outside any region. */
 bool page_heap_map_exact(page_heap *self, size_t size, size_t alignment, page_run *run);
 
-/* Unmaps the span around `unit` if it is wholly free and purged, and any such spans after it. */
-void page_heap_unmap_spans(page_heap *self, region *where, uint32_t unit);
+/* Adds whole chunks that are mapped, with these flags. False if there is no memory for their
+ * tables. Those that a block has had are dirty, and have whatever advice that got. */
+enum { CHUNKS_CLEAN = CHUNK_ADVISED, CHUNKS_USED = CHUNK_ADVISED | CHUNK_HUGE };
+bool page_heap_attach(page_heap *self, page_run run, uint32_t flags);
 
-/* Unmaps one chunk if it is wholly free. Returns the dirty bytes that went. */
-size_t page_heap_unmap_chunk(page_heap *self, region *where, uint32_t unit);
+/* Takes claimed chunks of one region out of the heap. Returns how many of their bytes were dirty.
+ */
+size_t page_heap_forget(page_heap *self, page_run run);
 
-/* Unmaps every chunk that is wholly free, even a locked one, in all heaps, whatever that does to
- * the number of the process's mappings. */
-void page_heaps_unmap_free(void);
+/* Tells of an address in its lane that is vacant again. */
+void page_heap_note_gap(page_heap *self, uintptr_t address);
 
-/* The same in bounded steps, if a few survivors pin the spans of a heap that has shrunk. Returns
- * whether there is more to do. */
-bool page_heaps_unmap_if_shrunk(void);
+/* The part of the range from `start` to `end` that lies in the first one's window. */
+page_run page_heap_first_part(page_heap *self, char *start, const char *end);
 
-/* For M_MMAP_MAX=0. A block too long for a run takes whole free chunks out of the heap, as if they
- * were a mapping of its own, and puts them back when it is freed. `dirty` is how many of the bytes
- * may be resident. Neither changes what is committed. */
-bool page_heap_detach(page_heap *self, size_t size, size_t alignment, page_run *run, size_t *dirty);
-bool page_heap_detach_at(page_heap *self, char *start, size_t size, size_t *dirty);
-bool page_heap_attach(page_heap *self, page_run run, bool dirty);
+static inline region *page_heap_next_with_chunk(page_heap *self, region *last)
+{
+    return page_heap_next(self, last, RUNS_ANY, CHUNK_UNITS);
+}
 
 /* The sum of all heaps' `mapped`. */
 size_t page_heaps_mapped(void);

@@ -4,7 +4,7 @@
 #include "arenas/base/policy.h"
 #include "arenas/pages/address_space.h"
 
-/* Small beside the cap on idle memory, which is a fifth of the count. */
+/* Small beside the holes that may stay in a heap, which are a fifth of the count. */
 enum { DRIFT_DIVISOR = 32 };
 
 static bool books_at_once(const page_heap *heap)
@@ -59,13 +59,18 @@ void commitment_take_anyway(page_heap *heap, size_t bytes)
         change(heap, (int64_t)bytes);
 }
 
+void commitment_cancel(page_heap *heap, size_t bytes)
+{
+    if (books_at_once(heap))
+        ledger_uncommit(bytes);
+    else
+        change(heap, -(int64_t)bytes);
+}
+
 void commitment_purge(page_heap *heap, size_t bytes)
 {
     if (bytes == 0)
         return;
     counter_add(&heap->retention.swept, bytes);
-    if (books_at_once(heap))
-        ledger_uncommit(bytes);
-    else
-        change(heap, -(int64_t)bytes);
+    commitment_cancel(heap, bytes);
 }

@@ -14,6 +14,9 @@ bool commitment_take(page_heap *heap, size_t bytes);
 /* For purged pages that cannot be refused. */
 void commitment_take_anyway(page_heap *heap, size_t bytes);
 
+/* For pages that were taken and never used. */
+void commitment_cancel(page_heap *heap, size_t bytes);
+
 void commitment_purge(page_heap *heap, size_t bytes);
 
 void commitment_book(page_heap *heap);

@@ -32,27 +32,30 @@ static bool chunks_can_be_huge(void)
 }
 
 /* Once as much has been filled, so that at most half of an arena is the unused end of one. */
-bool huge_pages_suit_superblocks(bool dense, size_t dense_bytes)
+bool huge_pages_suit(bool is_dense, bool is_small, size_t dense_bytes)
 {
     return chunks_can_be_huge() &&
-           (chosen_mode() == HUGE_ALWAYS ||
-            (dense && smaller(dense_bytes, relaxed_load(&ledger.committed)) >= CHUNK_BYTES));
+           (chosen_mode() == HUGE_ALWAYS ? is_small : is_dense && dense_bytes >= CHUNK_BYTES);
 }
 
 static bool is_advised(region *where, uint32_t unit)
 {
-    return unit < WINDOW_UNITS &&
-           (relaxed_load(region_chunk_flags(where, unit)) & CHUNK_ADVISED) != 0;
+    return unit < WINDOW_UNITS && region_chunk_has(where, unit, CHUNK_ADVISED);
+}
+
+static void clear_flags(region *where, uint32_t unit, uint32_t flags)
+{
+    if (region_chunk_has(where, unit, flags))
+        shared_update(fetch_and, region_chunk_flags(where, unit), ~flags, relaxed);
 }
 
 static void note_advice(region *where, uint32_t first, uint32_t end, bool huge)
 {
     for (uint32_t at = first; at < end; at += CHUNK_UNITS) {
-        _Atomic uint32_t *flags = region_chunk_flags(where, at);
         if (huge)
-            shared_update(fetch_or, flags, CHUNK_ADVISED | CHUNK_HUGE, relaxed);
-        else
-            shared_update(fetch_and, flags, ~(uint32_t)CHUNK_ADVISED, relaxed);
+            shared_update(fetch_or, region_chunk_flags(where, at), CHUNK_ADVISED | CHUNK_HUGE,
+                          relaxed);
+        clear_flags(where, at, huge ? CHUNK_SPLIT | CHUNK_REFILLED : CHUNK_ADVISED);
     }
 }
 
@@ -88,26 +91,134 @@ static volatile char *first_to_touch(page_run chunk)
     return chunk.start + page * SMALLEST_PAGE;
 }
 
-/* The page stays huge without the advice, and the kernel's mappings join up again. */
-void huge_pages_fault_in(page_heap *heap, page_run chunk)
+/* Past this size, chunks whose advice differs could use up the process's mappings. */
+static bool advice_may_differ(void)
 {
-    uint32_t unit = unit_in_window(chunk.start);
+    return page_heaps_mapped() <= FINELY_MAPPED_BYTES;
+}
+
+static void withdraw_advice(region *where, uint32_t first)
+{
+    uint32_t end = first + CHUNK_UNITS;
+    if (!advice_may_differ()) {
+        while (is_advised(where, first - CHUNK_UNITS))
+            first -= CHUNK_UNITS;
+        while (is_advised(where, end))
+            end += CHUNK_UNITS;
+    }
+    advise(where, first, end, false);
+}
+
+/* Returns whether the node seems to have huge pages. A test makes the first chunk one. */
+static bool node_has_huge_pages(page_heap *heap, region *where, uint32_t unit)
+{
     uint32_t made = relaxed_load(&heap->local_huge_pages);
-    bool tests = risks_another_node(heap) && made != UNTESTABLE && is_test_due(made);
-    if (tests)
+    if (!risks_another_node(heap) || made == UNTESTABLE)
+        return true;
+    collapse_result result = COLLAPSED;
+    if (is_test_due(made)) {
+        page_run chunk = region_run(where, unit, CHUNK_UNITS);
+        if (is_advised(where, unit))
+            withdraw_advice(where, unit);
         *first_to_touch(chunk) = 0;
-    advise(chunk.region, unit, unit + CHUNK_UNITS, true);
-    *first_to_touch(chunk) = 0;
-    collapse_result result = tests ? system_collapse(chunk.start, chunk.size) : COLLAPSED;
-    if (risks_another_node(heap) && made != UNTESTABLE)
-        relaxed_store(&heap->local_huge_pages, result == COLLAPSED         ? made + 1
-                                               : result == COLLAPSE_FAILED ? 0
-                                                                           : UNTESTABLE);
-    if (chosen_mode() != HUGE_ALWAYS)
-        advise(chunk.region, unit, unit + CHUNK_UNITS, false);
+        advise(where, unit, unit + CHUNK_UNITS, true);
+        result = system_collapse(chunk.start, chunk.size);
+    }
+    relaxed_store(&heap->local_huge_pages, result == COLLAPSED         ? made + 1
+                                           : result == COLLAPSE_FAILED ? 0
+                                                                       : UNTESTABLE);
     if (result != COLLAPSED)
-        shared_update(fetch_and, region_chunk_flags(chunk.region, unit), ~(uint32_t)CHUNK_HUGE,
-                      relaxed);
+        clear_flags(where, unit, CHUNK_HUGE);
+    return result == COLLAPSED;
+}
+
+static bool is_untouched(region *where, uint32_t unit)
+{
+    return region_count_dirty(where, unit, CHUNK_UNITS) == 0;
+}
+
+/* A page stays huge without the advice, and the kernel's mappings then join up again. */
+static void fault_in_and_withdraw(region *where, uint32_t first, uint32_t end)
+{
+    for (uint32_t at = first; at < end; at += CHUNK_UNITS)
+        *first_to_touch(region_run(where, at, CHUNK_UNITS)) = 0;
+    advise(where, first, end, false);
+}
+
+void huge_pages_for_dense(page_heap *heap, page_run run)
+{
+    region *where = run.region;
+    uint32_t end = unit_in_window(run.start) + units_of(run.size);
+    for (uint32_t at = unit_in_window(run.start); at < end; at += CHUNK_UNITS) {
+        uint32_t first = at;
+        bool has_advice = true;
+        for (; at < end && is_untouched(where, at); at += CHUNK_UNITS)
+            has_advice &= is_advised(where, at);
+        if (at == first)
+            continue;
+        if (!node_has_huge_pages(heap, where, first)) {
+            huge_pages_for_sparse(heap, run);
+            return;
+        }
+        (has_advice ? note_advice : advise)(where, first, at, true);
+        if (!advice_may_differ() && chosen_mode() != HUGE_ALWAYS)
+            fault_in_and_withdraw(where, first, at);
+    }
+}
+
+static uint32_t first_chunk_of(page_run run)
+{
+    return (uint32_t)round_down(unit_in_window(run.start), CHUNK_UNITS);
+}
+
+static uint32_t end_of(page_run run)
+{
+    return unit_in_window(run.start) + units_of(run.size);
+}
+
+/* A chunk that was purged whole is still advised. */
+static void refuse_in_purged_chunks(page_run run)
+{
+    for (uint32_t at = first_chunk_of(run); at < end_of(run); at += CHUNK_UNITS) {
+        uint32_t first = at;
+        while (at < end_of(run) && is_advised(run.region, at) && !huge_pages_in(run.region, at))
+            at += CHUNK_UNITS;
+        if (at != first)
+            advise(run.region, first, at, false);
+    }
+}
+
+void huge_pages_for_refill(page_heap *heap, page_run run)
+{
+    refuse_in_purged_chunks(run);
+    for (uint32_t at = first_chunk_of(run); at < end_of(run); at += CHUNK_UNITS) {
+        if (!region_chunk_has(run.region, at, CHUNK_SPLIT))
+            continue;
+        region_mark_chunk(run.region, at, CHUNK_REFILLED);
+        page_heap_raise(&heap->has_refilled);
+    }
+}
+
+void huge_pages_for_sparse(page_heap *heap, page_run run)
+{
+    (void)heap;
+    refuse_in_purged_chunks(run);
+    for (uint32_t at = first_chunk_of(run); at < end_of(run); at += CHUNK_UNITS) {
+        if (region_chunk_has(run.region, at, CHUNK_SPLIT))
+            shared_update(fetch_add, region_chunk_sparse_units(run.region, at), units_of(run.size),
+                          relaxed);
+    }
+}
+
+/* Where the kernel cannot collapse it now, its own thread may later. */
+void huge_pages_mend(region *where, uint32_t unit)
+{
+    if (!chunks_can_be_huge())
+        return;
+    advise(where, unit, unit + CHUNK_UNITS, true);
+    system_collapse(region_run(where, unit, CHUNK_UNITS).start, CHUNK_BYTES);
+    if (!advice_may_differ())
+        advise(where, unit, unit + CHUNK_UNITS, false);
 }
 
 /* Hooks must hear of it when pages that have been in use go, and a discard tells them. It fails on
@@ -143,7 +254,7 @@ void huge_pages_for_run(const page_heap *heap, page_run run, size_t kept_bytes, 
     /* With no advice at all, the kernel takes huge pages from the node alone. And the page tables
      * that a purge left, which would keep the pages small, go too. So would a lock. */
     if (!forced && (heap->placement == PLACE_NONE || heap->placement == PLACE_PREFER) &&
-        !heap_is_secret() && page_heaps_mapped() <= FINELY_MAPPED_BYTES) {
+        !heap_is_secret() && advice_may_differ()) {
         first = (uint32_t)larger(first, round_up(unit + units_of(kept_bytes), CHUNK_UNITS));
         if (first >= end ||
             replace_pages(heap, run.region, first, end, first < unit + units_of(dirty_bytes)))
@@ -156,13 +267,19 @@ void huge_pages_for_run(const page_heap *heap, page_run run, size_t kept_bytes, 
     advise(run.region, first, end, true);
 }
 
+bool huge_pages_suit_mapping(const page_heap *heap, bool is_dense)
+{
+    return chunks_can_be_huge() && (chosen_mode() == HUGE_ALWAYS || kernel_mode() == HUGE_ALWAYS ||
+                                    (is_dense && !risks_another_node(heap)));
+}
+
 /* One advice for all of it, since mremap cannot move a mapping that advice has split. With none, it
  * gets what the kernel gives glibc. */
-void huge_pages_for_mapping(const page_heap *heap, page_run mapping, bool filling)
+void huge_pages_for_mapping(const page_heap *heap, page_run mapping, bool is_dense)
 {
     if (chosen_mode() != HUGE_AUTO)
         system_advise_huge(mapping.start, mapping.size, chosen_mode() == HUGE_ALWAYS);
-    else if (filling && chunks_can_be_huge() && !risks_another_node(heap))
+    else if (is_dense && chunks_can_be_huge() && !risks_another_node(heap))
         system_advise_huge(mapping.start, mapping.size, true);
 }
 
@@ -172,28 +289,18 @@ void huge_pages_after_leap(page_run mapping)
         system_advise_huge(mapping.start, mapping.size, false);
 }
 
-static void withdraw_advice(region *where, uint32_t first)
-{
-    uint32_t end = first + CHUNK_UNITS;
-    if (page_heaps_mapped() > FINELY_MAPPED_BYTES) {
-        while (is_advised(where, first - CHUNK_UNITS))
-            first -= CHUNK_UNITS;
-        while (is_advised(where, end))
-            end += CHUNK_UNITS;
-    }
-    advise(where, first, end, false);
-}
-
 bool huge_pages_before_discard(page_run pages)
 {
-    uint32_t unit = (uint32_t)round_down(unit_in_window(pages.start), CHUNK_UNITS);
-    if (is_advised(pages.region, unit))
+    uint32_t unit = first_chunk_of(pages);
+    bool is_whole = pages.size == CHUNK_BYTES;
+    bool splits = !is_whole && huge_pages_in(pages.region, unit);
+    if (!is_whole && is_advised(pages.region, unit))
         withdraw_advice(pages.region, unit);
-    if (!huge_pages_in(pages.region, unit))
-        return false;
-    if (pages.size < CHUNK_BYTES)
+    if (splits) {
         system_split_huge(pages.start);
-    shared_update(fetch_and, region_chunk_flags(pages.region, unit), ~(uint32_t)CHUNK_HUGE,
-                  relaxed);
-    return pages.size < CHUNK_BYTES;
+        relaxed_store(region_chunk_sparse_units(pages.region, unit), 0);
+        shared_update(fetch_or, region_chunk_flags(pages.region, unit), CHUNK_SPLIT, relaxed);
+    }
+    clear_flags(pages.region, unit, CHUNK_HUGE | CHUNK_REFILLED | (is_whole ? CHUNK_SPLIT : 0));
+    return splits;
 }

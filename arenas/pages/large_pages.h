@@ -17,17 +17,19 @@ typedef enum {
 bool large_pages_take(page_source *source, size_t size, size_t alignment, large_kind kind,
                       page_run *pages);
 
+/* Whether a mapping that is taken now would have huge pages. */
+bool large_pages_would_be_huge(page_source *source, size_t size, large_kind kind);
+
+/* What a block of this size has behind it, out of the program's reach. large_mapping.c says why. */
+size_t large_pages_guard(size_t size);
+
 /* For these two the run's page-map entries must be clear. Only a mapping can move. */
-void large_pages_give(page_source *source, page_run pages);
+void large_pages_give(page_source *source, page_run pages, bool is_guarded);
 bool large_pages_resize(page_source *source, page_run *pages, size_t size, bool may_move);
 
 /* Copies a block that is about to be freed. Pages that were never touched stay so. `old` is the
  * block's own pages, if it has any, and they may go as the copy passes them. */
-void large_pages_move(char *to, char *from, size_t size, page_run old);
-
-/* Whether a block of several pages seems to have been written throughout. It reads a few of them.
- */
-bool large_pages_look_filled(const char *start, size_t size);
+void large_pages_move(page_source *source, char *to, char *from, size_t size, page_run old);
 
 /* What a block of this size gets: as a mapping, or else wherever a plain one goes. */
 size_t large_pages_size(size_t size, bool mapped);

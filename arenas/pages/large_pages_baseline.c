@@ -21,9 +21,10 @@ bool large_pages_take(page_source *source, size_t size, size_t alignment, large_
     return mapping_create(NULL, large_usable_size(size), alignment, 1, pages);
 }
 
-void large_pages_give(page_source *source, page_run pages)
+void large_pages_give(page_source *source, page_run pages, bool is_guarded)
 {
     (void)source;
+    (void)is_guarded;
     mapping_destroy(pages);
 }
 
@@ -37,15 +38,23 @@ bool large_pages_resize(page_source *source, page_run *pages, size_t size, bool 
            (exact != roomy && mapping_resize(pages, exact, may_move));
 }
 
-void large_pages_move(char *to, char *from, size_t size, page_run old)
+void large_pages_move(page_source *source, char *to, char *from, size_t size, page_run old)
 {
+    (void)source;
     (void)old;
     memcpy(to, from, size);
 }
 
-bool large_pages_look_filled(const char *start, size_t size)
+size_t large_pages_guard(size_t size)
 {
-    (void)start;
     (void)size;
+    return 0;
+}
+
+bool large_pages_would_be_huge(page_source *source, size_t size, large_kind kind)
+{
+    (void)source;
+    (void)size;
+    (void)kind;
     return false;
 }

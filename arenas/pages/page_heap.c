@@ -180,8 +180,10 @@ address_state page_heaps_look_up(const void *address)
 {
     uint32_t unit = unit_in_window(address);
     for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap)) {
+        if (kept_mappings_contain(&heap->kept, address))
+            return ADDRESS_FREE;
         region *where = page_heap_region(heap, address, false);
-        if (where == NULL || (relaxed_load(region_chunk_flags(where, unit)) & CHUNK_MAPPED) == 0)
+        if (where == NULL || !region_chunk_has(where, unit, CHUNK_MAPPED))
             continue;
         uint64_t bits = relaxed_load(&where->words[unit / WORD_UNITS].free);
         return (bits >> unit % WORD_UNITS & 1) != 0 ? ADDRESS_FREE : ADDRESS_CLAIMED;

@@ -7,25 +7,19 @@
 #include "arenas/base/system.h"
 #include "arenas/pages/address_space.h"
 #include "arenas/pages/commitment.h"
-#include "arenas/pages/huge_pages.h"
+#include "arenas/pages/idle.h"
 #include "arenas/pages/mapping.h"
 #include "arenas/pages/purge.h"
-#include "arenas/pages/retention.h"
+#include "arenas/pages/reserve.h"
 
 enum {
     LARGEST_HELD_PIECE = CHUNK_BYTES / 16, /* any superblock of several blocks */
     STOCK_BYTES = WORD_UNITS * UNIT_BYTES, /* what one update of the bitmap claims */
-    BYTES_PER_FAULT = 4 * CHUNK_BYTES,     /* so reserves in the making add at most a quarter */
 };
 
 static uint32_t first_unit(page_run run)
 {
     return unit_in_window(run.start);
-}
-
-static page_run part_of(page_run run, size_t from, size_t to)
-{
-    return (page_run){run.start + from, to - from, run.region};
 }
 
 static void release(page_run run)
@@ -46,8 +40,8 @@ static void move_cursor(page_source *self, page_run run)
                  release);
 }
 
-/* Takes a claimed run into use, or releases it if the memory limit refuses. */
-static bool occupy(page_source *self, page_run run, page_request *request)
+bool page_source_occupy(page_source *self, page_run run, page_request *request,
+                        page_preparation *prepare)
 {
     uint32_t count = units_of(run.size);
     size_t clean = bytes_of(count - region_count_dirty(run.region, first_unit(run), count));
@@ -57,16 +51,16 @@ static bool occupy(page_source *self, page_run run, page_request *request)
         return false;
     }
     if (clean != run.size)
-        retention_count(self, -(int64_t)(run.size - clean));
+        idle_count(self, -(int64_t)(run.size - clean));
     if (clean == 0)
         return true;
     request->dirty_bytes = bytes_of(region_dirty_extent(run.region, first_unit(run), count));
+    prepare(self->heap, run);
     region_set_dirty(run.region, first_unit(run), count, true);
-    if (shared_update(fetch_add, &self->grown, clean, relaxed) == 0)
-        shared_update(fetch_add, &self->heap->retention.arenas, 1, relaxed);
-    if (request->dense)
+    counter_add(&self->grown, clean);
+    if (prepare != huge_pages_for_sparse)
         counter_add(&self->dense_bytes, clean);
-    retention_note_growth(self, request->is_novel ? 0 : clean);
+    idle_note_fresh(self, request->is_novel ? 0 : clean, true);
     return true;
 }
 
@@ -75,27 +69,11 @@ static void drop_stock(page_source *self)
     free_run(held_run_replace(&self->stock, (page_run){0}));
 }
 
-static bool is_mostly_freed(page_run reserve)
-{
-    return 2 * bytes_of(chunk_bits_count(
-                   region_chunk_bits(reserve.region, RUNS_ANY, first_unit(reserve)))) >
-           CHUNK_BYTES - reserve.size;
-}
-
 void page_source_drop_held(page_source *self, uint64_t used_by)
 {
     drop_stock(self);
-    page_run reserve = held_run_peek(&self->reserve);
-    bool is_stale = relaxed_load(&self->reserve_used_at) < used_by;
-    if (reserve.size != 0 && (is_stale || is_mostly_freed(reserve))) {
-        relaxed_store(&self->dense_bytes, 0);
-        reserve = held_run_replace(&self->reserve, (page_run){0});
-        if (reserve.size != 0 && (is_stale || retention_is_strict()))
-            page_source_give_purged(self, reserve, 0);
-        else if (reserve.size != 0)
-            page_source_give(self, reserve);
-    }
-    retention_report(self);
+    reserve_drop(self, used_by);
+    idle_report(self);
 }
 
 static bool is_small(const page_request *request)
@@ -141,7 +119,7 @@ bool page_source_take_dirty(page_source *self, page_request *request, page_run *
         move_cursor(self, *run);
     }
     /* A purge may have come between the search and the claim. */
-    if (!occupy(self, *run, request))
+    if (!page_source_occupy(self, *run, request, huge_pages_for_sparse))
         return false;
     offer_huge_pages(self, *run, request);
     return true;
@@ -155,7 +133,7 @@ static bool may_stock(size_t size)
 bool page_source_take_stocked(page_source *self, page_request *request, page_run *run)
 {
     if (held_run_take(&self->stock, request->size, run)) {
-        retention_count(self, -(int64_t)request->size);
+        idle_count(self, -(int64_t)request->size);
         return true;
     }
     if (!page_source_take_dirty(self, request, run))
@@ -171,93 +149,84 @@ bool page_source_take_stocked(page_source *self, page_request *request, page_run
     return true;
 }
 
-static bool cut_from_reserve(page_source *self, page_request *request, page_run *run)
+bool page_source_is_dense(page_source *self, size_t block_bytes, size_t bytes)
 {
-    if (!held_run_take(&self->reserve, request->size, run))
-        return false;
-    request->dirty_bytes = request->size;
-    relaxed_store(&self->reserve_used_at, clock_now());
-    return true;
+    if (block_bytes <= SMALLEST_PAGE)
+        return block_bytes != 0;
+    /* A program that keeps all its pages counts on their having no untouched ones between them. */
+    return !policy_is_past_threshold(block_bytes) && relaxed_load(&policy.kept_bytes) != KEEP_ALL &&
+           density_has_credit(density_band_of(self->bands, block_bytes), bytes);
 }
 
-static bool make_reserve(page_source *self, page_request *request, page_run *run)
+/* Takes the lowest hole, unless a whole chunk comes before it. */
+static bool find_hole(page_heap *heap, size_t size, page_run *run)
 {
-    page_run chunk = {0};
-    if (!page_heap_find(self->heap, RUNS_ANY, CHUNK_BYTES, CHUNK_BYTES, &chunk) ||
-        !occupy(self, chunk, request))
+    if (!relaxed_load(&heap->has_split))
         return false;
-    huge_pages_fault_in(self->heap, chunk);
-    request->dirty_bytes = smaller(request->dirty_bytes, request->size);
-    *run = part_of(chunk, 0, request->size);
-    relaxed_store(&self->reserve_used_at, clock_now());
-    page_run left = held_run_replace(&self->reserve, part_of(chunk, request->size, CHUNK_BYTES));
-    if (left.size != 0)
-        page_source_give(self, left);
-    return true;
-}
-
-/* A fault may sleep in the kernel. If each thread that came meanwhile made a reserve too, a
- * thousand threads would make a thousand huge pages resident. So their number is kept in proportion
- * to the arena's size, and the others take small pages. */
-static bool take_huge(page_source *self, page_request *request, page_run *run)
-{
-    if (cut_from_reserve(self, request, run))
+    if (!page_heap_find(heap, RUNS_ANY, size, 1, run)) {
+        relaxed_store(&heap->has_split, false);
+        return false;
+    }
+    if (chunk_bits_count(region_chunk_bits(run->region, RUNS_ANY, first_unit(*run))) +
+            units_of(size) <
+        CHUNK_UNITS)
         return true;
-    uint64_t size = smaller(relaxed_load(&self->dense_bytes), relaxed_load(&ledger.committed));
-    /* Acquire and release: the next thread must see the reserve that the last one left. */
-    bool may_fault =
-        shared_update(fetch_add, &self->faulting, 1, acquire) <= size / BYTES_PER_FAULT;
-    bool served =
-        cut_from_reserve(self, request, run) || (may_fault && make_reserve(self, request, run));
-    count_out(&self->faulting);
-    return served;
+    release(*run);
+    return false;
 }
 
-/* Purged holes would come back as small pages, at six times the cost. They are left while they
- * waste no more address space than is in use. */
-static bool prefers_growth(page_source *self)
+static bool take_fresh(page_source *self, page_request *request, page_run *run)
 {
-    return relaxed_load(&self->faulting) == 0 &&
-           page_heaps_mapped() < 2 * relaxed_load(&ledger.committed) &&
-           ledger_has_room(CHUNK_BYTES);
-}
-
-bool page_source_take_any(page_source *self, page_request *request, page_run *run)
-{
-    bool huge = is_small(request) &&
-                huge_pages_suit_superblocks(request->dense, relaxed_load(&self->dense_bytes));
+    bool is_dense = request->alignment <= UNIT_BYTES &&
+                    page_source_is_dense(self, request->block_bytes, request->size);
+    size_t filled = smaller(relaxed_load(&self->dense_bytes), relaxed_load(&ledger.committed));
+    bool is_huge = huge_pages_suit(is_dense, is_small(request), filled + request->size);
+    bool is_found = is_huge && is_small(request) &&
+                    held_run_bytes(&self->reserve) < request->size &&
+                    find_hole(self->heap, request->size, run);
+    if (!is_found && is_huge && reserve_take(self, request, run))
+        return true;
     /* A search comes up empty after a growth only if other threads took the pages, or if it needed
      * room for any alignment. */
-    for (size_t spare = 0;; spare = excess(request->alignment, UNIT_BYTES)) {
-        if (huge && take_huge(self, request, run))
-            return true;
-        if (huge && prefers_growth(self) && page_heap_grow(self->heap, CHUNK_BYTES) &&
-            take_huge(self, request, run))
-            return true;
-        if (page_heap_find(self->heap, RUNS_ANY, request->size, request->alignment, run))
-            break;
-        if (!page_heap_grow(self->heap, request->size + spare)) {
+    for (size_t spare = 0;
+         !is_found && !page_heap_find(self->heap, RUNS_ANY, request->size, request->alignment, run);
+         spare = excess(request->alignment, UNIT_BYTES)) {
+        if (!page_heap_grow(self->heap, request->size + spare, false)) {
             request->dirty_bytes = 0;
             return page_heap_map_exact(self->heap, request->size, request->alignment, run);
         }
     }
-    if (!occupy(self, *run, request))
+    if (!page_source_occupy(self, *run, request,
+                            is_dense ? huge_pages_for_refill : huge_pages_for_sparse))
         return false;
     offer_huge_pages(self, *run, request);
-    /* A page lies on the node that first writes it, and a block may be for another node to fill. */
-    bool places = request->dense && self->heap->node != NO_NODE;
-    for (size_t at = 0; places && at < run->size; at += SMALLEST_PAGE)
-        *(volatile char *)(run->start + at) = 0;
+    return true;
+}
+
+bool page_source_take_any(page_source *self, page_request *request, page_run *run)
+{
+    if (!take_fresh(self, request, run))
+        return false;
+    if (request->block_bytes > SMALLEST_PAGE) {
+        density_note_fresh(density_band_of(self->bands, request->block_bytes), request->size);
+    } else if (request->block_bytes != 0 && self->heap->node != NO_NODE) {
+        /* A page lies on the node that first writes it, and a block may be for another to fill. */
+        for (size_t at = 0; at < run->size; at += SMALLEST_PAGE)
+            *(volatile char *)(run->start + at) = 0;
+    }
     return true;
 }
 
 bool page_source_extend(page_source *self, page_run *run, size_t size)
 {
-    page_run more = part_of(*run, run->size, size);
+    page_run more = page_run_part(*run, run->size, size);
     uint32_t unit = first_unit(*run) + units_of(run->size);
-    page_request request = {0};
+    page_request request = {.is_novel = page_source_is_novel(self, size)};
     drop_stock(self);
-    if (!region_claim(run->region, unit, units_of(more.size)) || !occupy(self, more, &request))
+    if (held_run_peek(&self->reserve).start == more.start)
+        reserve_drop(self, UINT64_MAX);
+    if (!region_claim(run->region, unit, units_of(more.size)) ||
+        !page_source_occupy(self, more, &request, huge_pages_for_sparse))
         return false;
     run->size = size;
     size_t dirty_bytes = size - more.size + request.dirty_bytes;
@@ -268,8 +237,8 @@ bool page_source_extend(page_source *self, page_run *run, size_t size)
 
 void page_source_give_purged(page_source *self, page_run run, size_t gone)
 {
-    retention_count(self, (int64_t)purge_and_free(self->heap, run, gone));
-    retention_note_purged_run(self, run.size);
+    idle_count(self, (int64_t)purge_and_free(self->heap, run, gone));
+    idle_note_purged_run(self, run.size);
 }
 
 void page_source_give(page_source *self, page_run run)
@@ -278,11 +247,10 @@ void page_source_give(page_source *self, page_run run)
         mapping_destroy(run);
     } else if (relaxed_load(&policy.purge_delay) == 0) {
         page_source_give_purged(self, run, 0);
-        retention_note_purge(self->heap, run.size, true);
     } else {
         move_cursor(self, run);
         free_run(run);
-        retention_count(self, (int64_t)run.size);
+        idle_count(self, (int64_t)run.size);
     }
 }
 
@@ -298,7 +266,7 @@ void page_source_restock(page_source *self, page_run run)
             move_cursor(self, old);
         free_run(old);
     }
-    retention_count(self, (int64_t)run.size);
+    idle_count(self, (int64_t)run.size);
 }
 
 /* It reads first, so that no page is copied. */
@@ -308,5 +276,5 @@ void page_source_after_fork(page_source *self)
         relaxed_store(&self->faulting, 0);
     if (relaxed_load(&self->heap->growers) != 0)
         relaxed_store(&self->heap->growers, 0);
-    retention_after_fork(self->heap);
+    idle_after_fork(self->heap);
 }

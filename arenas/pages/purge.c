@@ -7,13 +7,14 @@
 #include "arenas/pages/address_space.h"
 #include "arenas/pages/commitment.h"
 #include "arenas/pages/huge_pages.h"
+#include "arenas/pages/mapping.h"
+#include "arenas/pages/unmapping.h"
 
 enum {
-    CHEAP_RUN_UNITS = 4,                     /* a shorter run's pages cost less than the call */
-    FEW_HOLES = 8,                           /* so few cost less than the split */
-    MOSTLY_FREE_UNITS = CHUNK_UNITS / 4 * 3, /* less is often the front of a heap being freed */
-    SPLIT_BYTES = CHUNK_BYTES / 8, /* fewer stay in a huge page, which is well within the cap */
-    REGIONS_PER_SWEEP = 16,        /* looking at so many takes about 0.1 ms */
+    CHEAP_RUN_UNITS = 4, /* a shorter run's pages cost less than the call */
+    SPLIT_BYTES =
+        CHUNK_BYTES / 8,    /* fewer stay in a huge page: half the holes that a heap may have */
+    REGIONS_PER_SWEEP = 16, /* looking at so many takes about 0.1 ms */
 };
 
 /* A system page may be several units, and only whole ones can go. */
@@ -24,15 +25,22 @@ static page_run whole_pages(page_run run)
     return (page_run){(char *)first, excess(end, first), run.region};
 }
 
+static int64_t effort_of_pages(size_t bytes)
+{
+    return (int64_t)(bytes / SMALLEST_PAGE * EFFORT_OF_PAGE);
+}
+
 bool purge_pages(sweep *self, page_run pages)
 {
     self->effort -= EFFORT_OF_CALL;
     for (char *at = pages.start, *end = at + pages.size; at < end;) {
         size_t size = smaller((size_t)(end - at), CHUNK_BYTES - (uintptr_t)at % CHUNK_BYTES);
-        if (size < CHUNK_BYTES || !huge_pages_in(pages.region, unit_in_window(at)))
-            self->effort -= (int64_t)(size / SMALLEST_PAGE * EFFORT_OF_PAGE);
-        if (huge_pages_before_discard((page_run){at, size, pages.region}))
+        bool is_huge = size == CHUNK_BYTES && huge_pages_in(pages.region, unit_in_window(at));
+        self->effort -= is_huge ? EFFORT_OF_CHUNK : effort_of_pages(size);
+        if (huge_pages_before_discard((page_run){at, size, pages.region})) {
             self->effort -= EFFORT_OF_SPLIT;
+            self->has_split = true;
+        }
         at += size;
     }
     return system_discard(pages.start, pages.size);
@@ -70,8 +78,9 @@ static void purge_units(sweep *self, page_heap *heap, region *where, uint32_t un
     if (bytes == 0) { /* locked, perhaps: it starts its delay again */
         region_free(where, unit, count, clock_now());
         /* A lock does not hinder this. */
-        if (count == CHUNK_UNITS && page_heaps_mapped() <= FINELY_MAPPED_BYTES)
-            self->bytes += page_heap_unmap_chunk(heap, where, unit);
+        for (; count >= CHUNK_UNITS && page_heaps_mapped() <= FINELY_MAPPED_BYTES;
+             count -= CHUNK_UNITS)
+            self->bytes += page_heap_unmap_chunk(heap, where, unit + count - CHUNK_UNITS);
         return;
     }
     self->bytes += bytes;
@@ -110,7 +119,8 @@ static chunk_bits due_units(const sweep *self, region *where, uint32_t unit)
 bool purge_is_worthwhile(const sweep *self, region *where, uint32_t unit, size_t bytes)
 {
     return self->reach == PURGE_ALL || !huge_pages_in(where, unit) ||
-           bytes + bytes_of(chunk_bits_count(due_units(self, where, unit))) >= SPLIT_BYTES;
+           (self->reach == PURGE_HOLES &&
+            bytes + bytes_of(chunk_bits_count(due_units(self, where, unit))) >= SPLIT_BYTES);
 }
 
 static bool is_done(const sweep *self)
@@ -118,10 +128,19 @@ static bool is_done(const sweep *self)
     return self->effort <= 0 || self->bytes >= self->goal;
 }
 
-static bool has_few_holes(chunk_bits free)
+static chunk_bits free_units(const sweep *self, region *where, uint32_t unit)
 {
-    return chunk_bits_count(free) >= MOSTLY_FREE_UNITS &&
-           chunk_bits_count(free & ~(free << 1)) <= FEW_HOLES;
+    return region_chunk_bits(where, RUNS_ANY, unit) & old_enough(self, where, unit);
+}
+
+/* How many units of whole free chunks one call is to take from here, within a span. */
+static uint32_t whole_chunks(const sweep *self, region *where, uint32_t unit)
+{
+    uint32_t count = CHUNK_UNITS;
+    while ((unit + count) % SPAN_UNITS != 0 && self->bytes + bytes_of(count) < self->goal &&
+           ~free_units(self, where, unit + count) == 0 && due_units(self, where, unit + count) != 0)
+        count += CHUNK_UNITS;
+    return count;
 }
 
 /* A run takes in its clean units too. That saves calls, and one dirty unit makes all of its system
@@ -129,16 +148,19 @@ static bool has_few_holes(chunk_bits free)
 static void purge_chunk(sweep *self, page_heap *heap, region *where, uint32_t unit)
 {
     chunk_bits due = due_units(self, where, unit);
-    chunk_bits free = region_chunk_bits(where, RUNS_ANY, unit) & old_enough(self, where, unit);
-    bool huge = huge_pages_in(where, unit);
-    if (due == 0 || (huge && self->reach == PURGE_CHEAP && ~free != 0))
+    chunk_bits free = free_units(self, where, unit);
+    if (due == 0 || (~free != 0 && !purge_is_worthwhile(self, where, unit, 0)))
         return;
-    bool picky = self->reach < PURGE_HOLES && !has_few_holes(free);
-    if ((picky && huge) || !purge_is_worthwhile(self, where, unit, 0))
-        return;
+    uint32_t least = huge_pages_in(where, unit)   ? 0
+                     : self->reach == PURGE_CHEAP ? CHEAP_RUN_UNITS
+                                                  : 1;
+    if (~free == 0) {
+        purge_units(self, heap, where, unit, whole_chunks(self, where, unit));
+        free = 0;
+    }
     for (; free != 0 && self->effort > 0; free &= ~lowest_run(free)) {
         chunk_bits run = lowest_run(free);
-        if (huge || chunk_bits_count(run & due) >= (picky ? CHEAP_RUN_UNITS : 1))
+        if (chunk_bits_count(run & due) >= least)
             purge_units(self, heap, where, unit + lowest_chunk_bit(run), chunk_bits_count(run));
     }
     page_heap_unmap_spans(heap, where, unit);
@@ -147,7 +169,8 @@ static void purge_chunk(sweep *self, page_heap *heap, region *where, uint32_t un
 static bool needs_sweep(region *where, uint32_t unit)
 {
     return region_chunk_bits(where, RUNS_DIRTY, unit) != 0 ||
-           (shared_load(region_chunk_flags(where, unit), seq_cst) & CHUNK_UNSWEPT) != 0;
+           (shared_load(region_chunk_flags(where, unit), seq_cst) &
+            (CHUNK_UNSWEPT | CHUNK_REFILLED)) != 0;
 }
 
 /* The flag stays set during a sweep, so that one which stops hides nothing from the others. Whoever
@@ -174,11 +197,13 @@ static void sweep_region(sweep *self, page_heap *heap, region *where, uint32_t s
     uint32_t unit = start;
     for (uint32_t seen = first; seen < end; seen += CHUNK_UNITS, unit += CHUNK_UNITS) {
         unit = unit >= first && unit < end ? unit : first;
-        if (self->purge_superblocks != NULL &&
-            (relaxed_load(region_chunk_flags(where, unit)) & CHUNK_SPARSE) != 0)
+        if (self->mend != NULL && region_chunk_has(where, unit, CHUNK_REFILLED))
+            self->mend(self, where, unit);
+        if (self->purge_superblocks != NULL && region_chunk_has(where, unit, CHUNK_SPARSE))
             self->purge_superblocks(self, where, unit);
         if (needs_sweep(where, unit)) {
-            purge_chunk(self, heap, where, unit);
+            if (self->mend == NULL)
+                purge_chunk(self, heap, where, unit);
             any_left = true;
         }
         if (is_done(self))
@@ -198,13 +223,41 @@ uint64_t purge_total(void)
     return bytes;
 }
 
+/* From their ends, since a shorter one still serves. */
+size_t purge_mappings(sweep *self, page_heap *heap, size_t wanted)
+{
+    size_t bytes = 0;
+    uint64_t freed_at = 0;
+    while (bytes < wanted && self->effort > 0) {
+        page_run run = kept_mappings_take_oldest(&heap->kept, self->freed_by, &freed_at);
+        if (run.size == 0)
+            break;
+        size_t paid = (size_t)self->effort / EFFORT_OF_PAGE * SMALLEST_PAGE;
+        size_t most = smaller(wanted - bytes, self->effort < INT32_MAX ? paid : run.size);
+        page_run front = page_run_part(run, 0, round_down(excess(run.size, most), CHUNK_BYTES));
+        size_t gone = run.size - front.size;
+        mapping_destroy(page_run_part(run, front.size, run.size));
+        if (front.size != 0 && !kept_mappings_put(&heap->kept, &front, freed_at)) {
+            mapping_destroy(front);
+            gone += front.size;
+        }
+        shared_update(fetch_sub, &heap->retention.idle, (int64_t)gone, relaxed);
+        self->effort -= EFFORT_OF_CALL + effort_of_pages(gone);
+        bytes += gone;
+    }
+    self->bytes += bytes;
+    return bytes;
+}
+
 size_t purge_heap(sweep *self, page_heap *heap, size_t wanted)
 {
     size_t before = self->bytes;
     self->goal = before + smaller(wanted, PTRDIFF_MAX);
     region *first = page_heap_first_region(heap);
+    if (self->mend == NULL)
+        purge_mappings(self, heap, wanted);
     if (first == NULL || is_done(self))
-        return 0;
+        return self->bytes - before;
     uint64_t cursor = shared_load(&heap->cursor, acquire);
     region *start = cursor != 0 ? metadata_at((uint32_t)(cursor >> 32)) : first;
 
@@ -224,5 +277,8 @@ size_t purge_heap(sweep *self, page_heap *heap, size_t wanted)
         }
     } while (each != NULL && (!wrapped || each->leaf < start->leaf) && !is_done(self) &&
              (all || swept < REGIONS_PER_SWEEP));
+    if (self->has_split)
+        relaxed_store(&heap->has_split, true);
+    self->has_split = false;
     return self->bytes - before;
 }

@@ -10,28 +10,36 @@
 enum {
     EFFORT_OF_CALL = 4000,
     EFFORT_OF_PAGE = 100,     /* for each 4 KiB that is not in a huge page */
-    EFFORT_OF_SPLIT = 250000, /* of a huge page */
-    EFFORT_OF_STEP = 700000,  /* for one call of the program; the last piece may add a third */
+    EFFORT_OF_CHUNK = 30000,  /* that is a huge page */
+    EFFORT_OF_SPLIT = 300000, /* of a huge page */
+    EFFORT_OF_MEND = 2000000, /* which copies one */
+    EFFORT_OF_STEP = 600000,  /* for one call of the program; the last piece may add as much */
 };
 
 typedef enum {
-    PURGE_CHEAP,     /* whole chunks, and long runs of small pages */
-    PURGE_FEW_HOLES, /* and huge pages that are mostly free, in a few runs */
-    PURGE_HOLES,     /* any run, but for a few in a huge page */
+    PURGE_CHEAP, /* whole chunks, and long runs of small pages */
+    PURGE_SMALL, /* and any run of small pages */
+    PURGE_HOLES, /* and huge pages that have more than a few holes */
     PURGE_ALL,
 } purge_reach;
 
-typedef struct sweep {
+typedef struct sweep sweep;
+typedef void chunk_visitor(sweep *self, region *where, uint32_t unit);
+
+struct sweep {
     int64_t effort; /* that is left */
     size_t bytes;   /* purged so far */
     size_t goal;    /* at which the present heap's sweep stops */
+    bool has_split;
     purge_reach reach;
-    uint64_t freed_by; /* pages that came back later stay */
-    /* If set, it is called first for each chunk with sparse superblocks. */
-    void (*purge_superblocks)(struct sweep *self, region *where, uint32_t unit);
-} sweep;
+    uint64_t freed_by;                /* pages that came back later stay */
+    chunk_visitor *purge_superblocks; /* if set, it comes first in each chunk with sparse ones */
+    chunk_visitor *mend;              /* if set, it is all that is done: to each refilled chunk */
+};
 
-/* Purges `wanted` bytes of a heap, if it can. Returns how many it did. */
+/* Each purges `wanted` bytes of a heap if it can, and returns how many it did: of its kept
+ * mappings, or of any free pages. */
+size_t purge_mappings(sweep *self, page_heap *heap, size_t wanted);
 size_t purge_heap(sweep *self, page_heap *heap, size_t wanted);
 
 /* All the bytes that the process has given back. */

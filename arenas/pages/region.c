@@ -92,6 +92,14 @@ void region_call_sweep(region *self)
     raise_in_directory(self, REGION_STATES, REGION_TO_SWEEP);
 }
 
+void region_mark_chunk(region *self, uint32_t unit, uint32_t flags)
+{
+    if ((shared_load(region_chunk_flags(self, unit), seq_cst) & flags) == flags)
+        return;
+    shared_update(fetch_or, region_chunk_flags(self, unit), flags, seq_cst);
+    region_call_sweep(self);
+}
+
 /* Records the runs that start at `unit`, if any. A dirty one is the start of the other. */
 static void announce_run(region *self, uint32_t unit)
 {
@@ -340,7 +348,7 @@ region *region_create(char *base)
     return self;
 }
 
-void region_add(region *self, uint32_t unit, uint32_t count)
+void region_add(region *self, uint32_t unit, uint32_t count, uint32_t flags)
 {
     uint32_t first = unit / WORD_UNITS;
     uint32_t end = (unit + count) / WORD_UNITS;
@@ -351,6 +359,6 @@ void region_add(region *self, uint32_t unit, uint32_t count)
     while (end > known && !shared_cas(&self->end_word, &known, end, seq_cst, relaxed)) {
     }
     for (uint32_t at = unit; at < unit + count; at += CHUNK_UNITS)
-        shared_store(region_chunk_flags(self, at), CHUNK_MAPPED, relaxed);
+        shared_store(region_chunk_flags(self, at), CHUNK_MAPPED | flags, relaxed);
     region_release(self, unit, count);
 }

@@ -41,10 +41,13 @@ typedef enum { RUNS_DIRTY, RUNS_ANY, RUN_KINDS } run_kind;
 /* Of a chunk, in its first word. */
 enum {
     CHUNK_MAPPED = 1,
-    CHUNK_ADVISED = 2,  /* the kernel is to fault it in as a huge page */
-    CHUNK_HUGE = 4,     /* it may be one */
-    CHUNK_SPARSE = 8,   /* its superblocks may have free pages */
-    CHUNK_UNSWEPT = 16, /* and more than when a sweep last looked */
+    CHUNK_ADVISED = 2,   /* the kernel is to fault it in as a huge page */
+    CHUNK_HUGE = 4,      /* it may be one */
+    CHUNK_SPARSE = 8,    /* its superblocks may have free pages */
+    CHUNK_UNSWEPT = 16,  /* and more than when a sweep last looked */
+    CHUNK_SPLIT = 32,    /* it was a huge page */
+    CHUNK_REFILLED = 64, /* and fewer holes than when a sweep last looked */
+    CHUNK_LOOK = 128,    /* the bits from here on count those looks */
 };
 
 typedef struct {
@@ -97,10 +100,31 @@ static inline page_run region_run(region *self, uint32_t unit, uint32_t count)
     return (page_run){self->base + bytes_of(unit), bytes_of(count), self};
 }
 
+static inline page_run page_run_part(page_run run, size_t from, size_t to)
+{
+    return (page_run){run.start + from, to - from, run.region};
+}
+
 static inline _Atomic uint32_t *region_chunk_flags(region *self, uint32_t unit)
 {
     return &self->words[(size_t)(unit / CHUNK_UNITS) * CHUNK_WORDS].flags;
 }
+
+/* In its second word: how many units of a split chunk have since gone to blocks that may be sparse.
+ */
+static inline _Atomic uint32_t *region_chunk_sparse_units(region *self, uint32_t unit)
+{
+    return &self->words[(size_t)(unit / CHUNK_UNITS) * CHUNK_WORDS + 1].flags;
+}
+
+static inline bool region_chunk_has(region *self, uint32_t unit, uint32_t flags)
+{
+    return (relaxed_load(region_chunk_flags(self, unit)) & flags) != 0;
+}
+
+/* Sets flags that ask for a sweep. A sweep clears them and then looks, and the caller has made its
+ * change before it comes here, so one of the two sees the other. */
+void region_mark_chunk(region *self, uint32_t unit, uint32_t flags);
 
 typedef unsigned __int128 chunk_bits;
 
@@ -121,7 +145,7 @@ void region_call_sweep(region *self);
 region *region_create(char *base);
 
 /* Offers whole chunks that were just mapped. */
-void region_add(region *self, uint32_t unit, uint32_t count);
+void region_add(region *self, uint32_t unit, uint32_t count, uint32_t flags);
 
 /* Claim the lowest run that fits, in the region or among those that start in one word. `alignment`
  * is in units, and at most a chunk. They return its first unit, or NO_UNIT. */

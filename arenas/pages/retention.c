@@ -1,315 +1,187 @@
 #include "arenas/pages/retention.h"
 
-#include "arenas/base/clock.h"
-#include "arenas/base/ledger.h"
-#include "arenas/base/policy.h"
-#include "arenas/pages/address_space.h"
+#include "arenas/base/numbers.h"
 
 enum {
-    SMALL_HEAP_CAP = 64 << 20,   /* the most that glibc's own trim threshold grows to */
-    FEW_CACHES_BYTES = 16 << 20, /* two at the default CACHE_MAX, which are about half filled */
-    CAP_DIVISOR = 5,             /* a fifth of what is committed is a quarter of what is live */
-    ROOM_DIVISOR = 4,            /* of a control group's room, which others in the group want too */
-    LIMIT_DIVISOR = 64, /* of its limit, at least: committed pages may never have been touched */
+    PROMPT_MS = 100,                 /* refaulting this often is too dear to wait for a habit */
+    FILLED_BYTES_PER_MS = 256 << 10, /* a slow machine's page faults, which are no pause */
+    HABIT_REPEATS = 2,               /* so a few queries before a long sleep earn nothing */
+    LEAST_NOTED_BYTES = 256 << 10,   /* fewer are refaulted in about 0.1 ms */
+    MARGIN_DIVISOR = 4,              /* for the next round's chance differences */
 
-    /* A purge is due after this much more is idle, twice what glibc starts trimming at, and a part
-     * of the heap besides, which pays for looking at all of it. */
-    LEAST_STEP_BYTES = 256 << 10,
-    STEP_DIVISOR = 256,
-    LEAST_REPORT_BYTES = 64 << 10, /* a few superblocks */
-    REPORT_DIVISOR = 32,           /* the part of the allowance that may go unreported */
+    /* Holes in huge pages stay up to a quarter of the live heap, or 32 MiB: a heap that swings
+     * would lose its huge pages at the first dip. Beside a few MiB they are what a spike has left.
+     */
+    HOLES_DIVISOR = 4,
+    FEW_HOLES_BYTES = 32 << 20,
+    TINY_HEAP_BYTES = 8 << 20,
 
-    /* Reuse earns a quarter more than it takes, for the next round's chance differences. A spike
-     * costs a quarter of its size, so one of six times the allowance leaves nothing. */
-    MARGIN_DIVISOR = 4,
-    PEAK_DIVISOR = 64, /* two such parts, and a huge page's holes, keep a peak within a tenth */
+    /* The huge page at the front of a heap that is being freed in order, once that heap is large.
+     */
+    MOST_CRUMBS_BYTES = 2 << 20,
+    CRUMBS_DIVISOR = 64,
 
-    AUTO_DELAY_MS = 2000, /* refaulting the small heap's cap this often costs a few per cent */
-    SOON_MS = 10000,      /* and this often, under one */
-    PROMPT_MS = 100,      /* and this often, enough that the first reuse must earn */
-    HABIT_REPEATS = 3,    /* of slower spikes, before they earn: a few queries, then a long sleep */
-    HABIT_MS = 2 * SOON_MS, /* with no purge end a habit; a node's renewal comes sooner */
-    HALF_LIFE_MS = 60000,   /* of an allowance; earning half of it again this often costs nothing */
+    LEAST_MAPPINGS_BYTES = 64 << 20, /* the most that glibc's own trim threshold grows to */
+    RENEWED_BYTES = 256 << 20,       /* refaulted as huge pages, in under 1% of REUSE_MS */
 };
 
-_Thread_local _Atomic(page_source *) purge_due;
-
-static struct {
-    alignas(CACHE_LINE) _Atomic size_t peak; /* committed bytes, past which idle memory gives way */
-    _Atomic(page_heap *) growing;            /* the heap that passed it, or NULL for a mapping */
-    _Atomic uint64_t decayed_at;
-} process;
-
-static bool is_automatic(void)
+void retention_on_purge(reuse_history *self, size_t bytes, uint64_t now)
 {
-    return relaxed_load(&policy.purge_delay) == DELAY_AUTO;
+    uint64_t pause = excess(now, relaxed_load(&self->purged_at));
+    if (pause >= 2 * (uint64_t)REUSE_MS)
+        relaxed_store(&self->repeats, 0);
+    else if (pause >= PROMPT_MS && relaxed_load(&self->refilled) >= LEAST_NOTED_BYTES)
+        relaxed_store(&self->repeats, relaxed_load(&self->repeats) + 1);
+    int64_t owed = relaxed_load(&self->owed);
+    relaxed_store(&self->owed, (int64_t)bytes + (pause < REUSE_MS || owed < 0 ? owed : 0));
+    relaxed_store(&self->refilled, 0);
+    relaxed_store(&self->purged_at, now);
+    relaxed_store(&self->prompt_until, now + PROMPT_MS);
 }
 
-bool retention_is_strict(void)
+void retention_on_fresh(reuse_history *self, size_t bytes, uint64_t now)
 {
-    return is_automatic() && relaxed_load(&policy.kept_bytes) < SMALL_HEAP_CAP;
-}
-
-static size_t committed(void)
-{
-    return relaxed_load(&ledger.committed);
-}
-
-static size_t idle_in(page_heap *heap)
-{
-    int64_t idle = relaxed_load(&heap->retention.idle);
-    return idle > 0 ? (size_t)idle : 0;
-}
-
-static size_t step_of(page_heap *heap)
-{
-    return page_heap_share(heap, committed() / STEP_DIVISOR);
-}
-
-/* Less what idle memory may rise by unseen. */
-static size_t cap_of(page_heap *heap)
-{
-    size_t cap = relaxed_load(&policy.has_background_thread)
-                     ? PTRDIFF_MAX
-                     : larger(SMALL_HEAP_CAP, committed() / CAP_DIVISOR);
-    /* Caches hold free memory too. Past a few they soon count in full, for up to half of it. */
-    size_t granted = relaxed_load(&ledger.granted);
-    cap -= smaller(smaller(2 * excess(granted, FEW_CACHES_BYTES), granted), cap / 2);
-    size_t limit = relaxed_load(&policy.group_limit);
-    if (limit != 0)
-        cap =
-            smaller(cap, larger(excess(limit, committed()) / ROOM_DIVISOR, limit / LIMIT_DIVISOR));
-    return excess(page_heap_share(heap, cap - cap / REPORT_DIVISOR),
-                  LEAST_STEP_BYTES + step_of(heap));
-}
-
-static size_t allowance_of(page_heap *heap)
-{
-    return smaller(relaxed_load(&heap->retention.allowance), cap_of(heap));
-}
-
-static size_t idle_over(page_heap *heap, size_t kept)
-{
-    return excess(idle_in(heap), larger(kept, relaxed_load(&policy.kept_bytes)));
-}
-
-size_t retention_over_allowance(page_heap *heap)
-{
-    return is_automatic() ? idle_over(heap, allowance_of(heap)) : 0;
-}
-
-size_t retention_over_cap(page_heap *heap)
-{
-    return is_automatic() ? idle_over(heap, cap_of(heap)) : 0;
-}
-
-size_t retention_peak_rise(void)
-{
-    return is_automatic() && relaxed_load(&policy.kept_bytes) < committed()
-               ? excess(committed(), relaxed_load(&process.peak))
-               : 0;
-}
-
-/* The growing heap keeps what it has earned. Those holes did not fit this time, and would not under
- * glibc, but a heap of mixed sizes that could keep none would never stop faulting. */
-size_t retention_over_peak(page_heap *heap)
-{
-    size_t kept = page_heap_share(heap, committed() / PEAK_DIVISOR);
-    if (heap == relaxed_load(&process.growing))
-        kept = larger(kept, allowance_of(heap));
-    return smaller(idle_over(heap, kept), retention_peak_rise());
-}
-
-size_t retention_may_expire(page_heap *heap)
-{
-    return relaxed_load(&policy.kept_bytes) != 0 ? idle_over(heap, 0) : SIZE_MAX;
-}
-
-uint64_t retention_delay(void)
-{
-    return is_automatic() ? AUTO_DELAY_MS : relaxed_load(&policy.purge_delay);
-}
-
-static bool is_past(page_heap *heap, size_t threshold)
-{
-    return idle_in(heap) > LEAST_STEP_BYTES + threshold && is_automatic();
-}
-
-bool retention_is_passed(page_heap *heap)
-{
-    return is_past(heap, relaxed_load(&heap->retention.threshold));
-}
-
-void retention_report(page_source *source)
-{
-    if (relaxed_load(&source->unreported) == 0)
+    int64_t owed = relaxed_load(&self->owed);
+    if (owed <= 0 || now >= relaxed_load(&self->purged_at) + REUSE_MS)
         return;
-    heap_retention *own = &source->heap->retention;
-    /* Read first, or a thread that settles meanwhile could take these bytes for tolerated holes. */
-    size_t threshold = relaxed_load(&own->threshold);
-    int64_t bytes = shared_update(exchange, &source->unreported, 0, relaxed);
-    shared_update(fetch_add, &own->idle, bytes, relaxed);
-    if (bytes > 0 && is_past(source->heap, threshold))
-        relaxed_store(&purge_due, source);
-}
-
-void retention_count(page_source *source, int64_t bytes)
-{
-    atomic_step(&source->unreported, STEP_COUNT);
-    bytes += atomic_fetch_add_explicit(&source->unreported, bytes, memory_order_relaxed);
-    if ((size_t)(bytes < 0 ? -bytes : bytes) >=
-        LEAST_REPORT_BYTES + relaxed_load(&source->heap->retention.report_step))
-        retention_report(source);
-}
-
-/* Every report reads this line, so it is left alone for a rise within `slack`.
- * A limit that is too low only brings a purge or a report forward. */
-static void set_limit(_Atomic size_t *limit, size_t value, size_t slack)
-{
-    if (value - relaxed_load(limit) > slack || value < relaxed_load(limit))
-        relaxed_store(limit, value);
-}
-
-static void set_threshold(page_heap *heap, size_t tolerated)
-{
-    heap_retention *own = &heap->retention;
-    size_t allowance = allowance_of(heap);
-    size_t kept = larger(larger(allowance, tolerated),
-                         smaller(relaxed_load(&policy.kept_bytes), PTRDIFF_MAX));
-    size_t report_step = (is_automatic() ? allowance : PTRDIFF_MAX) / REPORT_DIVISOR /
-                         larger(relaxed_load(&own->arenas), 1);
-    set_limit(&own->allowance, allowance, 0);
-    set_limit(&own->threshold, kept + step_of(heap), step_of(heap) / 2);
-    set_limit(&own->report_step, report_step, report_step / 2);
-}
-
-static void earn(page_heap *heap, size_t bytes)
-{
-    heap_retention *own = &heap->retention;
-    size_t lately = relaxed_load(&own->purged_lately);
-    if (lately == 0 || bytes == 0)
+    size_t again = smaller(bytes, (size_t)owed);
+    relaxed_store(&self->owed, owed - (int64_t)again);
+    relaxed_store(&self->refilled, relaxed_load(&self->refilled) + again);
+    uint64_t until = relaxed_load(&self->prompt_until);
+    if (now < until)
+        relaxed_store(&self->prompt_until,
+                      larger(until, now + PROMPT_MS + bytes / FILLED_BYTES_PER_MS));
+    else if (relaxed_load(&self->repeats) < HABIT_REPEATS)
         return;
-    uint64_t soon = relaxed_load(&own->repeats) >= HABIT_REPEATS ? SOON_MS : PROMPT_MS;
-    size_t again = clock_now() < relaxed_load(&own->purged_at) + soon ? smaller(bytes, lately) : 0;
-    relaxed_store(&own->purged_lately, again != 0 ? lately - again : 0);
-    counter_add(&own->refaulted, again);
-    relaxed_store(&own->allowance, relaxed_load(&own->allowance) + again + again / MARGIN_DIVISOR);
-    set_threshold(heap, idle_in(heap));
+    size_t allowance = relaxed_load(&self->allowance);
+    relaxed_store(&self->allowance, allowance + again + again / MARGIN_DIVISOR);
+    /* Had they stayed, idle memory would have swung this far. */
+    retention_on_idle(self, 0);
+    retention_on_idle(self, allowance + again);
 }
 
-/* It adds nothing to idle memory, but may join holes that were too dear to purge into one that is
- * not. So it brings the next purge nearer, as a free does. */
-void retention_note_purged_run(page_source *source, size_t bytes)
+void retention_on_idle(reuse_history *self, size_t idle)
 {
-    page_heap *heap = source->heap;
-    if (retention_over_allowance(heap) == 0)
-        return;
-    relaxed_store(&heap->retention.threshold,
-                  excess(relaxed_load(&heap->retention.threshold), bytes));
-    if (retention_is_passed(heap))
-        relaxed_store(&purge_due, source);
+    size_t slot = relaxed_load(&self->slot) % SLOTS;
+    if (idle < relaxed_load(&self->slots[slot].low))
+        relaxed_store(&self->slots[slot].low, idle);
+    if (idle > relaxed_load(&self->slots[slot].high))
+        relaxed_store(&self->slots[slot].high, idle);
 }
 
-static void set_growing(page_heap *heap)
+void retention_on_fork(reuse_history *self, size_t idle)
 {
-    if (relaxed_load(&process.growing) != heap)
-        relaxed_store(&process.growing, heap);
+    relaxed_store(&self->allowance, 0);
+    relaxed_store(&self->owed, -(int64_t)idle);
+    relaxed_store(&self->purged_at, 0);
 }
 
-void retention_note_growth(page_source *source, size_t bytes)
+size_t retention_kept(reuse_history *self, heap_figures heap)
 {
-    earn(source->heap, bytes);
-    if (retention_peak_rise() != 0) {
-        set_growing(source->heap);
-        relaxed_store(&purge_due, source);
+    return larger(heap.least,
+                  smaller(relaxed_load(&self->allowance), smaller(heap.most, heap.room)));
+}
+
+static size_t crumbs(reuse_history *self)
+{
+    int64_t purged = relaxed_load(&self->owed);
+    return smaller(purged > 0 ? (size_t)purged / CRUMBS_DIVISOR : 0, MOST_CRUMBS_BYTES);
+}
+
+static size_t tolerated_holes(reuse_history *self, heap_figures heap, size_t kept)
+{
+    size_t live = excess(heap.live, heap.scattered);
+    size_t few = smaller(2 * excess(live, TINY_HEAP_BYTES), FEW_HOLES_BYTES);
+    return smaller(larger(larger(live / HOLES_DIVISOR, few), crumbs(self)),
+                   excess(heap.room, kept));
+}
+
+static purge_plan plan_down_to(reuse_history *self, heap_figures heap, size_t kept)
+{
+    size_t over = excess(heap.idle + heap.scattered, kept);
+    return (purge_plan){over, excess(over, tolerated_holes(self, heap, kept))};
+}
+
+/* Scattered blocks are only an upper bound on free pages, and the first to be used again. */
+purge_plan retention_plan(reuse_history *self, heap_figures heap)
+{
+    heap.scattered = 0;
+    return plan_down_to(self, heap, retention_kept(self, heap));
+}
+
+/* Its holes did not fit this time, and would not under glibc, but a heap of mixed sizes that could
+ * keep none would never stop faulting. */
+purge_plan retention_plan_for_peak(reuse_history *self, heap_figures heap, size_t rise,
+                                   bool is_growing)
+{
+    size_t earned = is_growing ? smaller(retention_kept(self, heap), heap.live / 2) : 0;
+    heap.live = excess(heap.live, rise);
+    purge_plan plan = plan_down_to(self, heap, larger(heap.least, earned));
+    return (purge_plan){smaller(plan.bytes, rise), smaller(plan.by_splitting, rise)};
+}
+
+static void limit_allowance_to_swing(reuse_history *self)
+{
+    size_t low = SIZE_MAX;
+    size_t high = 0;
+    for (size_t slot = 0; slot < SLOTS; slot++) {
+        low = smaller(low, relaxed_load(&self->slots[slot].low));
+        high = larger(high, relaxed_load(&self->slots[slot].high));
     }
+    size_t swing = excess(high, low);
+    relaxed_store(&self->allowance,
+                  smaller(relaxed_load(&self->allowance), swing + swing / MARGIN_DIVISOR));
 }
 
-/* One that shrinks lowers the cap. A vast one lowers the peak: it may never have been touched. */
-void retention_note_mapping(page_source *source, size_t unmapped)
+/* Once they have gone, any that are left must last as long again. */
+static purge_plan take_lasting_holes(reuse_history *self, heap_figures heap)
 {
-    if (unmapped > SMALL_HEAP_CAP)
-        relaxed_store(&process.peak,
-                      larger(excess(relaxed_load(&process.peak), unmapped), committed()));
-    set_growing(NULL);
-    if (is_automatic())
-        relaxed_store(&purge_due, source);
+    size_t least = SIZE_MAX;
+    for (size_t slot = 0; slot < SLOTS; slot++)
+        least = smaller(least, relaxed_load(&self->slots[slot].holes));
+    if (least < LEAST_NOTED_BYTES)
+        return (purge_plan){0};
+    relaxed_store(&self->slots[(relaxed_load(&self->slot) + SLOTS - 1) % SLOTS].holes, 0);
+    return (purge_plan){
+        least, least > tolerated_holes(self, heap, retention_kept(self, heap)) ? least : 0};
 }
 
-void retention_note_purge(page_heap *heap, size_t bytes, bool expired)
+purge_plan retention_on_clock(reuse_history *self, heap_figures heap, bool renews, uint64_t now)
 {
-    heap_retention *own = &heap->retention;
-    size_t inherited = relaxed_load(&own->inherited);
-    if (inherited != 0)
-        relaxed_store(&own->inherited, excess(inherited, bytes));
-    bytes = excess(bytes, inherited);
-    if (bytes == 0)
-        return;
-    uint64_t now = clock_now();
-    uint64_t pause = excess(now, relaxed_load(&own->purged_at));
-    if (pause >= PROMPT_MS)
-        relaxed_store(&own->repeats, pause < HABIT_MS ? relaxed_load(&own->repeats) + 1 : 0);
-    size_t lately = bytes + (pause < SOON_MS ? relaxed_load(&own->purged_lately) : 0);
-    relaxed_store(&own->purged_lately, lately);
-    relaxed_store(&own->purged_at, now);
-    /* A spike of over twice the allowance is not the reuse that earned it. */
-    size_t allowance = allowance_of(heap);
-    size_t lost = expired ? bytes : smaller(bytes, excess(lately, allowance)) / MARGIN_DIVISOR;
-    relaxed_store(&own->allowance, excess(allowance, lost));
+    size_t holes = excess(heap.idle + heap.scattered, retention_kept(self, heap));
+    uint64_t last = relaxed_load(&self->slot);
+    uint64_t present = larger(now / SLOT_MS, last);
+    if (holes < relaxed_load(&self->slots[last % SLOTS].holes))
+        relaxed_store(&self->slots[last % SLOTS].holes, holes);
+    if (present == last)
+        return (purge_plan){0};
+    relaxed_store(&self->slot, present);
+    if (last == 0) { /* the clock starts, and what has been earned is as of now */
+        retention_on_idle(self, relaxed_load(&self->allowance));
+        return (purge_plan){0};
+    }
+    for (uint64_t slot = larger(last, excess(present, SLOTS)) + 1; slot <= present; slot++) {
+        relaxed_store(&self->slots[slot % SLOTS].low, heap.idle);
+        relaxed_store(&self->slots[slot % SLOTS].high, heap.idle);
+        relaxed_store(&self->slots[slot % SLOTS].holes, holes);
+    }
+    limit_allowance_to_swing(self);
+    if (renews && present / (SLOTS - 1) != last / (SLOTS - 1))
+        relaxed_store(&self->allowance, excess(relaxed_load(&self->allowance), RENEWED_BYTES));
+    return take_lasting_holes(self, heap);
 }
 
-/* Holes that were too dear to purge are left alone until there are more. */
-void retention_settle(page_heap *heap)
+/* A sixteenth more makes up for rounding. */
+size_t retention_most_in_mappings(size_t live)
 {
-    set_threshold(heap, idle_in(heap));
+    size_t most = larger(live, LEAST_MAPPINGS_BYTES);
+    return most + most / 16;
 }
 
-void retention_settle_peak(void)
+/* Free pages may fill half the limit, or else an eighth of what is left: the program maps memory of
+ * its own, and others share its group. Live pages may never have been touched, so some room stays.
+ */
+size_t retention_room(size_t limit, size_t live)
 {
-    if (retention_peak_rise() != 0)
-        relaxed_store(&process.peak, committed() + LEAST_STEP_BYTES + committed() / PEAK_DIVISOR);
-}
-
-/* It reads first, so that no page is copied in vain. */
-void retention_after_fork(page_heap *heap)
-{
-    heap_retention *own = &heap->retention;
-    if (relaxed_load(&own->purged_at) == 0)
-        return;
-    relaxed_store(&own->purged_at, 0);
-    relaxed_store(&own->allowance, 0);
-    relaxed_store(&own->purged_lately, 0);
-    relaxed_store(&own->inherited, idle_in(heap));
-    set_threshold(heap, 0);
-}
-
-/* How many whole periods have passed since this last found any. The first call starts the clock. */
-static uint64_t periods_since(_Atomic uint64_t *last, uint64_t now, uint64_t period)
-{
-    uint64_t then = relaxed_load(last);
-    uint64_t periods = excess(now, then) / period;
-    if (periods != 0)
-        relaxed_store(last, now);
-    return then != 0 ? periods : 0;
-}
-
-/* A page lies elsewhere if its node was full, or another wrote it first. Only a system call could
- * tell, and only a purge brings it home, so reuse must not keep it resident for ever. */
-static bool may_hold_remote_pages(const page_heap *heap)
-{
-    return heap->node != NO_NODE && heap->placement != PLACE_BIND &&
-           heap->placement != PLACE_INTERLEAVE;
-}
-
-/* The peak is forgotten too: it may have been of pages that were never touched. */
-void retention_decay(page_heap *heap, uint64_t now)
-{
-    heap_retention *own = &heap->retention;
-    if (periods_since(&process.decayed_at, now, HALF_LIFE_MS) != 0)
-        relaxed_store(&process.peak, committed());
-    uint64_t halvings = periods_since(&own->decayed_at, now, HALF_LIFE_MS);
-    if (halvings != 0)
-        relaxed_store(&own->allowance, allowance_of(heap) >> smaller(halvings, 63));
-    if (may_hold_remote_pages(heap) && periods_since(&own->renewed_at, now, SOON_MS) != 0)
-        relaxed_store(&own->allowance, excess(allowance_of(heap), SMALL_HEAP_CAP));
+    return larger(larger(excess(limit / 2, live), excess(limit, live) / 8), limit / 64);
 }

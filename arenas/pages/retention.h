@@ -1,68 +1,85 @@
-/* The page policy: how much free memory stays resident.
+/* The page policy: how much free memory stays resident. Pages that a program keeps reusing stay,
+ * and pages that it has finished with go.
  *
- * An idle process makes no calls, so whatever free leaves behind may stay for ever. No delay can
- * bound that, so an amount does. Memory is *idle* if it is free and may be resident: in a page
- * heap, an arena's stock, a batch store or a sparse superblock. Each heap has an *allowance* of it,
- * which starts at zero.
+ * Memory is *idle* if it is free and may be resident. Each page heap has an *allowance* of it,
+ * which starts at zero:
  *
- *   - It grows by what is purged and soon wanted again, up to the heap's share of one cap.
- *   - Past the allowance, what is cheap to purge goes during the free calls. Past the cap,
- *     all does.
- *   - A far larger spike shrinks the allowance, and so do disuse and time.
- *   - Before the process sets a new peak, as much idle memory goes.
+ *   1. It grows by what is purged and wanted again: at once if that is prompt, and from the third
+ *      refill if it takes seconds.
+ *   2. It falls to the swing of idle memory over the last ten seconds.
+ *   3. Idle memory above it goes, in whole huge pages and long runs.
+ *   4. Holes go when they are a large share of the heap. Those in small pages also go once they
+ *      have lasted for ten seconds.
+ *   5. Before a new peak, idle memory goes, but for holes that a heap of mixed sizes has earned.
  *
- * With a PURGE_DELAY other than auto, time alone decides. */
+ * These functions read nothing but their arguments, and make no call. Threads race over a history,
+ * which can only blur the choice. idle.h feeds it, and src/heap/shrink.h obeys. */
 #pragma once
 
-#include "arenas/pages/page_source.h"
+#include <stddef.h>
 
-/* The arena in which this thread last found a purge to be due, or NULL. A slow path looks at it as
- * it ends. What a thread leaves undone, another finds when it tends one of the heap's arenas. */
-extern _Thread_local _Atomic(page_source *) purge_due __attribute__((visibility("hidden")));
+#include "arenas/base/atomics.h"
 
-/* Memory has become idle, or with a negative amount is so no longer. Arenas report to their heap in
- * steps, so that they seldom write its line. */
-void retention_count(page_source *source, int64_t bytes);
-void retention_report(page_source *source);
+enum {
+    REUSE_MS = 10000, /* refaulting less often than this costs a program about 1% */
+    SLOT_MS = 2000,   /* the grain of that, and so how much longer pages may stay */
+    SLOTS = REUSE_MS / SLOT_MS + 1,
+};
 
-/* Tell of fresh pages: the heap's, of which `bytes` may earn, or a mapping's, which may also have
- * shrunk. */
-void retention_note_growth(page_source *source, size_t bytes);
-void retention_note_mapping(page_source *source, size_t unmapped);
+typedef struct {
+    _Atomic size_t allowance;
+    _Atomic int64_t owed;       /* purged lately, and not yet wanted again */
+    _Atomic uint64_t purged_at; /* 0 is never */
+    _Atomic uint64_t prompt_until;
+    _Atomic size_t refilled;  /* of what was owed, since the last purge */
+    _Atomic uint32_t repeats; /* of purging after a slow refill */
+    _Atomic uint64_t slot;    /* the present one: the time, in SLOT_MS */
+    struct {
+        _Atomic size_t low, high; /* of idle memory */
+        _Atomic size_t holes;     /* the least that was unused, above the allowance */
+    } slots[SLOTS];
+} reuse_history;
 
-/* Tell of a run that was purged as it was freed. */
-void retention_note_purged_run(page_source *source, size_t bytes);
+/* A heap at one moment, in bytes. */
+typedef struct {
+    size_t idle;
+    size_t scattered; /* free blocks in superblocks, which may or may not cover pages */
+    size_t live;
+    size_t least, most; /* that the operator wants to stay */
+    size_t room;        /* the most that a container's limit leaves for free memory */
+} heap_figures;
 
-/* False if the user or the program has asked for free pages to stay. */
-bool retention_is_strict(void);
+/* How many bytes should go: those that are cheap to purge, and of them those that are worth
+ * splitting huge pages for. */
+typedef struct {
+    size_t bytes, by_splitting;
+} purge_plan;
 
-/* Whether the heap's idle memory has risen enough to be worth a purge. */
-bool retention_is_passed(page_heap *heap);
+void retention_on_purge(reuse_history *self, size_t bytes, uint64_t now);
 
-/* How many of the heap's idle bytes are over its allowance, over its share of the cap, and in the
- * way of a new peak. */
-size_t retention_over_allowance(page_heap *heap);
-size_t retention_over_cap(page_heap *heap);
-size_t retention_over_peak(page_heap *heap);
+/* For fresh pages that purged ones could have stood in for. */
+void retention_on_fresh(reuse_history *self, size_t bytes, uint64_t now);
 
-/* How far the process is past its last peak. */
-size_t retention_peak_rise(void);
+void retention_on_idle(reuse_history *self, size_t idle);
 
-/* How many may go once they have lain unused for the delay. */
-size_t retention_may_expire(page_heap *heap);
+/* Call several times a second. Returns the holes that have now lasted too long. With `renews`,
+ * even pages that are being reused go now and then. */
+purge_plan retention_on_clock(reuse_history *self, heap_figures heap, bool renews, uint64_t now);
 
-/* That delay, in milliseconds, or DELAY_NEVER. */
-uint64_t retention_delay(void);
+/* A child has earned nothing, and purging what it inherits is no sign of reuse. */
+void retention_on_fork(reuse_history *self, size_t idle);
 
-/* For a purge of what was over the allowance or the cap, or had `expired`. */
-void retention_note_purge(page_heap *heap, size_t bytes, bool expired);
+/* The idle memory that may stay. */
+size_t retention_kept(reuse_history *self, heap_figures heap);
 
-/* Call when a purge has done what it could: the next is due only once more is idle or committed. */
-void retention_settle(page_heap *heap);
-void retention_settle_peak(void);
+purge_plan retention_plan(reuse_history *self, heap_figures heap);
 
-/* A child has earned nothing yet. */
-void retention_after_fork(page_heap *heap);
+/* For a process that is `rise` past its peak. `is_growing` if this heap's runs did not fit. */
+purge_plan retention_plan_for_peak(reuse_history *self, heap_figures heap, size_t rise,
+                                   bool is_growing);
 
-/* Call now and then. */
-void retention_decay(page_heap *heap, uint64_t now);
+/* The most idle memory that may lie in mappings of their own. */
+size_t retention_most_in_mappings(size_t live);
+
+/* For heap_figures.room, under a limit. */
+size_t retention_room(size_t limit, size_t live);

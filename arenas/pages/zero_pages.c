@@ -14,6 +14,18 @@ bool page_is_zero(const char *page)
     return page[0] == 0 && memcmp(page, page + 1, SMALLEST_PAGE - 1) == 0;
 }
 
+bool pages_look_filled(const char *start, size_t size)
+{
+    size_t last = round_down((uintptr_t)start + size, SMALLEST_PAGE) - SMALLEST_PAGE;
+    /* A block may be half headroom, and the program may not have come to the end of the rest. */
+    for (size_t eighths = 4; eighths < 8; eighths++) {
+        if (page_is_zero(
+                (const char *)round_down(last - size / 8 * eighths + SMALLEST_PAGE, SMALLEST_PAGE)))
+            return false;
+    }
+    return true;
+}
+
 /* Here and below, no call is made for 0 bytes. Its masked store would cost an untouched page five
  * times as much as reading it. */
 void zero_pages_clear(char *start, size_t size)

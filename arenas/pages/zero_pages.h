@@ -8,6 +8,9 @@
 /* For SMALLEST_PAGE bytes. */
 bool page_is_zero(const char *page);
 
+/* Whether a block of many pages seems to have been written throughout. It reads a few of them. */
+bool pages_look_filled(const char *start, size_t size);
+
 /* For whole pages. */
 void zero_pages_clear(char *start, size_t size);
 

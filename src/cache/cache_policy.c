@@ -1,6 +1,7 @@
 /* Adaptive bins within a budget, and caches that outlive their threads. */
 #include "src/cache/cache_policy.h"
 
+#include "arenas/base/policy.h"
 #include "src/cache/bin.h"
 #include "src/cache/cache_pool.h"
 #include "src/cache/shedding.h"
@@ -41,8 +42,18 @@ static bool make_room(cache *self, size_t index, uint32_t capacity)
     return true;
 }
 
+/* The background thread cannot reach a sleeper's cache, where a few large blocks would be most of
+ * what it holds. */
+static bool may_cache(size_t size)
+{
+    return !policy_is_past_threshold(size) &&
+           (size < CACHE_FLOOR_BYTES || setting(OPTION_BACKGROUND_THREAD) == 0);
+}
+
 static bool grow(cache *self, size_t index, uint32_t capacity)
 {
+    if (!may_cache(bin_shape(index)->size))
+        return false;
     charge_result result = bin_grow(self, index, capacity);
     if (result != CHARGED && self->refusals++ % REFUSALS_PER_SEARCH == 0) {
         while (result != CHARGED && make_room(self, index, capacity))

@@ -141,6 +141,10 @@ EXPORT int mallopt(int parameter, int value)
     switch (parameter) {
     case M_TRIM_THRESHOLD:
         return glibc_set_trim_threshold(value < 0 ? KEEP_ALL : (uint64_t)value);
+    case M_TOP_PAD:
+        return value < 0 || glibc_set_top_pad((uint64_t)value);
+    case M_MMAP_THRESHOLD:
+        return value < 0 || glibc_set_mmap_threshold((uint64_t)value);
     case M_MMAP_MAX:
         return glibc_set_mmap_max(value < 0 ? 0 : (uint64_t)value);
     default:

@@ -8,6 +8,7 @@
 #include "src/heap/heap.h"
 #include "src/heap/ownership.h"
 #include "src/heap/resize.h"
+#include "src/heap/trim.h"
 #include "src/loader/aside.h"
 #include "src/nodalloc.h"
 
@@ -154,8 +155,10 @@ EXPORT size_t malloc_usable_size(void *block)
 
 EXPORT int malloc_trim(size_t pad)
 {
-    (void)pad;
-    return nodalloc_purge() != 0;
+    cache *own = thread_enter(FOR_UPKEEP);
+    size_t bytes = trim_to(own, pad);
+    thread_leave(own);
+    return bytes != 0;
 }
 
 #if __has_attribute(copy)

@@ -4,8 +4,10 @@
 #include <errno.h>
 
 #include "src/entry/announce.h"
+#include "src/heap/background.h"
 #include "src/heap/heap.h"
-#include "src/heap/upkeep.h"
+#include "src/heap/shrink.h"
+#include "src/heap/trim.h"
 #include "src/loader/aside.h"
 #include "src/options/settings.h"
 #include "src/profile/profile.h"
@@ -92,15 +94,15 @@ EXPORT void nodalloc_thread_flush(void)
     cache *own = thread_enter(FOR_UPKEEP);
     if (own != NULL)
         cache_reset(own);
-    if (own != NULL && upkeep_shrink_is_due(own->arena, 0))
-        heap_shrink(own->arena, 0);
+    if (own != NULL && shrink_is_due())
+        heap_shrink(0);
     thread_leave(own);
 }
 
 EXPORT size_t nodalloc_purge(void)
 {
     cache *own = thread_enter(FOR_UPKEEP);
-    size_t bytes = upkeep_purge(own);
+    size_t bytes = trim_all(own);
     thread_leave(own);
     return bytes;
 }
@@ -113,6 +115,8 @@ EXPORT int nodalloc_set_option(const char *name, const char *value)
         return status_of(error);
     if (changed == OPTION_STATS)
         report_stats_changed();
+    if (changed == OPTION_BACKGROUND_THREAD && !background_apply_option())
+        return status_of(EAGAIN);
     if (changed == OPTION_PROFILE)
         profile_apply_option();
     /* Other threads come within new limits at their next collection. */

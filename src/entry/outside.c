@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "src/beacon/mailbox.h"
+#include "src/heap/background.h"
 #include "src/nodalloc.h"
 #include "src/options/settings.h"
 #include "src/report/report.h"
@@ -21,6 +22,14 @@ static int64_t carry_out(uint32_t slot, const char *value)
     if (slot == OPTION_STATS && option_parse(OPTION_STATS, value, &format) == VALUE_GOOD &&
         format != STATS_OFF)
         report_prepare_without_locks();
+    uint64_t is_on = 0;
+    if (slot == OPTION_BACKGROUND_THREAD &&
+        option_parse(OPTION_BACKGROUND_THREAD, value, &is_on) == VALUE_GOOD && is_on != 0 &&
+        option_is_obeyed(OPTION_BACKGROUND_THREAD)) {
+        settings_put(OPTION_BACKGROUND_THREAD, is_on);
+        background_start_soon();
+        return 0;
+    }
     return nodalloc_set_option(option_table[slot].name, value) == 0 ? 0 : -errno;
 }
 

@@ -10,7 +10,7 @@
 #include "src/entry/announce.h"
 #include "src/entry/outside.h"
 #include "src/heap/background.h"
-#include "src/heap/upkeep.h"
+#include "src/heap/shrink.h"
 #include "src/options/glibc_settings.h"
 #include "src/options/settings.h"
 #include "src/profile/profile.h"
@@ -71,7 +71,7 @@ __attribute__((constructor(101))) static void start(int argc, char **argv, char 
     atomic_fetch_or_explicit(&checking, setting(OPTION_CHECK) != 0, memory_order_relaxed);
     secret_start(setting(OPTION_SECRET) != 0);
     arena_table_start(layout, request.numa != NUMA_AUTO);
-    threads_start(upkeep_at_thread_exit);
+    threads_start(shrink_at_thread_exit);
     report_start(layout);
     profile_file_start();
     profile_apply_option();

@@ -8,39 +8,42 @@
 
 #include "arenas/base/clock.h"
 #include "arenas/base/ledger.h"
-#include "arenas/base/policy.h"
+#include "arenas/pages/idle.h"
 #include "src/beacon/mailbox.h"
 #include "src/cache/thread.h"
 #include "src/heap/upkeep.h"
+#include "src/options/settings.h"
 #include "src/profile/triggers.h"
 #include "topology/base/syscall.h"
 
 enum {
     NAP_NS = TICK_MS / 4 * 1000000, /* so that a tick's work is at most a quarter late */
-    USEFUL_BYTES = 16 << 20,        /* more than a child allocates just to set up a container */
+    USEFUL_BYTES = 3 << 20,         /* more than a child allocates just to set up a container */
     STACK_BYTES = 256 << 10,        /* the upkeep needs little, but hooks on madvise run here too */
 };
 
 atomic_bool background_is_put_off;
 
-static size_t committed_at_fork, idle_at_fork;
+static _Atomic size_t least_committed, least_idle; /* since the fork */
 static pthread_key_t starter_key;
-static atomic_bool starter_ended;
+static atomic_bool starter_ended, is_urgent;
 
-/* Whoever takes it from ABSENT starts the thread, and only the thread, a failed start or a fork
+/* policy.background is the whole state: one of these, and above it a count of the requests to
+ * start. So a thread that decided to end before such a request finds that it may not.
+ *
+ * Whoever takes it from ABSENT starts the thread, and only the thread, a failed start or a fork
  * puts it back. Acquire and release throughout: each starter sees what the last one prepared. */
-enum { ABSENT, RUNNING, STOPPING };
-static _Atomic uint32_t state;
+enum { ABSENT, RUNNING, STOPPING, REQUEST = 4 };
 
-static bool change_state(uint32_t from, uint32_t to)
+static uint32_t read_state(void)
 {
-    return shared_cas(&state, &from, to, acq_rel, acquire);
+    return shared_load(&policy.background, acquire);
 }
 
-static void note_absent(void)
+static bool change_state(uint32_t *seen, uint32_t requests, uint32_t to)
 {
-    relaxed_store(&policy.has_background_thread, false);
-    shared_store(&state, ABSENT, release);
+    return shared_cas(&policy.background, seen, *seen - *seen % REQUEST + requests * REQUEST + to,
+                      acq_rel, acquire);
 }
 
 static void note_starter_ended(void *unused)
@@ -58,22 +61,19 @@ static bool program_may_have_ended(void)
 static void *keep_up(void *unused)
 {
     raw_syscall(SYS_prctl, PR_SET_NAME, (long)"nodalloc", 0, 0, 0, 0);
-    while (!program_may_have_ended()) {
+    for (;;) {
         raw_syscall(SYS_nanosleep, (long)&(struct timespec){.tv_nsec = NAP_NS}, 0, 0, 0, 0, 0);
-        if (relaxed_load(&state) == STOPPING && change_state(STOPPING, ABSENT))
+        uint32_t seen = read_state();
+        if ((seen % REQUEST == STOPPING || program_may_have_ended()) &&
+            change_state(&seen, 0, ABSENT))
             return unused;
         cache *own = thread_enter(FOR_UPKEEP);
-        while (upkeep_tick(NULL, clock_now())) {
-        }
-        while (upkeep_shrink_is_due(&boot_arena, 0))
-            upkeep_shrink(&boot_arena, 0);
+        upkeep_finish(clock_now());
         triggers_tick();
         thread_leave(own);
         if (mailbox_has_mail())
             mailbox_serve();
     }
-    note_absent();
-    return unused;
 }
 
 static bool create_thread(size_t stack_bytes)
@@ -105,21 +105,14 @@ static bool start_thread(void)
     return created;
 }
 
-static size_t idle_bytes(void)
-{
-    int64_t bytes = 0;
-    for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap))
-        bytes += relaxed_load(&heap->retention.idle);
-    return bytes > 0 ? (size_t)bytes : 0;
-}
-
 /* unshare and setns refuse a process with a second thread, and most children soon call exec. */
 static void put_off_in_child(void)
 {
-    bool is_wanted = relaxed_load(&state) == RUNNING || relaxed_load(&background_is_put_off);
-    note_absent();
-    committed_at_fork = relaxed_load(&ledger.committed);
-    idle_at_fork = idle_bytes();
+    bool is_wanted = policy_has_background_thread() || relaxed_load(&background_is_put_off);
+    shared_store(&policy.background, ABSENT, release);
+    relaxed_store(&is_urgent, false);
+    relaxed_store(&least_committed, relaxed_load(&ledger.committed));
+    relaxed_store(&least_idle, idle_in_all_heaps());
     relaxed_store(&background_is_put_off, is_wanted);
 }
 
@@ -136,25 +129,56 @@ static bool prepare(void)
 bool background_start(void)
 {
     relaxed_store(&background_is_put_off, false);
-    relaxed_store(&policy.has_background_thread, true);
-    if (shared_update(exchange, &state, RUNNING, acq_rel) != ABSENT ||
-        (prepare() && start_thread()))
+    uint32_t seen = read_state();
+    while (!change_state(&seen, 1, RUNNING)) {
+    }
+    if (seen % REQUEST != ABSENT)
         return true;
-    note_absent();
-    return false;
+    /* A request that comes during a failed attempt has been told that the thread runs. */
+    for (seen = read_state(); !prepare() || !start_thread();) {
+        if (change_state(&seen, 0, ABSENT))
+            return false;
+    }
+    return true;
 }
 
 void background_stop(void)
 {
     relaxed_store(&background_is_put_off, false);
-    relaxed_store(&policy.has_background_thread, false);
-    change_state(RUNNING, STOPPING);
+    uint32_t seen = read_state();
+    while (seen % REQUEST == RUNNING && !change_state(&seen, 0, STOPPING)) {
+    }
+}
+
+bool background_apply_option(void)
+{
+    if (setting(OPTION_BACKGROUND_THREAD) == 0) {
+        background_stop();
+        return true;
+    }
+    bool runs = background_start();
+    if (!runs)
+        settings_put(OPTION_BACKGROUND_THREAD, 0);
+    return runs;
+}
+
+void background_start_soon(void)
+{
+    relaxed_store(&is_urgent, true);
+    relaxed_store(&background_is_put_off, true);
+}
+
+static bool has_risen(_Atomic size_t *least, size_t now)
+{
+    if (now < relaxed_load(least))
+        relaxed_store(least, now);
+    return now >= relaxed_load(least) + USEFUL_BYTES;
 }
 
 void background_start_if_useful(void)
 {
-    bool useful = relaxed_load(&ledger.committed) >= committed_at_fork + USEFUL_BYTES ||
-                  idle_bytes() >= idle_at_fork + USEFUL_BYTES;
+    bool useful = relaxed_load(&is_urgent) || has_risen(&least_idle, idle_in_all_heaps()) ||
+                  has_risen(&least_committed, relaxed_load(&ledger.committed));
     if (!useful || !shared_update(exchange, &background_is_put_off, false, relaxed))
         return;
     int saved_errno = errno;

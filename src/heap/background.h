@@ -9,7 +9,13 @@
 bool background_start(void);
 void background_stop(void);
 
-/* True in a forked child, until it has a use for the thread. */
+/* Starts or stops it, as the option now says. False, with the option off, if it cannot be had. */
+bool background_apply_option(void);
+
+/* For a caller that may not start a thread: the next allocation to take a slow path does. */
+void background_start_soon(void);
+
+/* True until then, and in a forked child until it has a use for the thread. */
 extern atomic_bool background_is_put_off __attribute__((visibility("hidden")));
 
 /* Call as an allocation ends. Never from free, which the C library calls with its thread list

@@ -7,7 +7,8 @@
 #include "arenas/base/locking.h"
 #include "arenas/base/policy.h"
 #include "arenas/blocks/direct.h"
-#include "arenas/pages/address_space.h"
+#include "arenas/blocks/witness.h"
+#include "arenas/pages/unmapping.h"
 #include "src/beacon/mailbox.h"
 #include "src/cache/shedding.h"
 #include "src/heap/background.h"
@@ -16,7 +17,8 @@
 #include "src/heap/ownership.h"
 #include "src/heap/padding.h"
 #include "src/heap/sampling.h"
-#include "src/heap/upkeep.h"
+#include "src/heap/shrink.h"
+#include "src/heap/trim.h"
 #include "src/loader/aside.h"
 #include "src/profile/triggers.h"
 #include "src/secret/secret_block.h"
@@ -83,7 +85,9 @@ static inline void *try_allocate(cache *own, heap_request request)
             padded = padded_size(own, size, request.alignment);
         }
         size_class class = class_of_size(padded);
-        if (class != LARGE_CLASS) {
+        bool is_watched = own != NULL && request.home == NULL && request.alignment == 0 &&
+                          witness_is_due(own->arena, size);
+        if (class != LARGE_CLASS && !is_watched) {
             void *block = take_of_class(own, request.home, class);
             return block != NULL ? stagger_in_class(&class_shapes[class], block, size, padded,
                                                     request.alignment)
@@ -94,7 +98,7 @@ static inline void *try_allocate(cache *own, heap_request request)
     /* A program that keeps its pages counts on any freed ones serving. */
     if (unlikely(relaxed_load(&policy.no_mappings)) &&
         request.size >= LONGEST_RUN_BYTES - STAGGER_PADDING && !thread_is_reentered())
-        upkeep_drain(own);
+        trim_drain(own);
     return large_allocate_staggered(home, request.size, larger(request.alignment, 1), request.kind);
 }
 
@@ -121,23 +125,23 @@ bool heap_reclaim(cache *own, size_t size, unsigned refusals)
     if (size >= BEYOND_ANY_MEMORY || thread_is_reentered() || refusals > MOST_REFUSALS)
         return false;
     if (relaxed_load(&policy.kept_bytes) == KEEP_ALL) {
-        upkeep_drain(own);
+        trim_drain(own);
         return refusals == 1;
     }
     /* Other threads may take or free the room as we make it. */
-    bool made_room = upkeep_purge(own) != 0;
+    bool made_room = trim_all(own) != 0;
     if (refusals > 1)
         page_heaps_unmap_free();
     return made_room || refusals <= 2 ||
            (relaxed_load(&policy.memory_limit) != 0 && ledger_has_room(size));
 }
 
-void heap_shrink(arena *home, size_t bytes)
+void heap_shrink(size_t bytes)
 {
     if (thread_is_reentered())
         return;
     thread_set_cache_aside(true);
-    upkeep_shrink(home, bytes);
+    shrink_step(bytes);
     thread_set_cache_aside(false);
 }
 
@@ -194,11 +198,11 @@ static __attribute__((noinline)) void give_back_deferred(cache *own)
     }
 }
 
-/* The call took or freed `bytes` in `home`. */
-static inline void leave(cache *own, arena *home, size_t bytes)
+/* The call took or freed `bytes`. */
+static inline void leave(cache *own, size_t bytes)
 {
-    if (upkeep_shrink_is_due(home, bytes))
-        heap_shrink(home, bytes);
+    if (shrink_is_due())
+        heap_shrink(bytes);
     if (unlikely(relaxed_load(&deferred) != NULL) && !thread_is_reentered())
         give_back_deferred(own);
     thread_leave(own);
@@ -241,7 +245,7 @@ static inline __attribute__((always_inline)) void *allocate(heap_request request
         block = checked(block, request.size);
     if (unlikely(weight != 0))
         sampling_note_allocation(block, request.size, class_bytes_of(request), weight);
-    leave(own, own != NULL ? own->arena : &boot_arena, block != NULL ? request.size : 0);
+    leave(own, block != NULL ? request.size : 0);
     if (unlikely(relaxed_load(&background_is_put_off)) && own != NULL)
         background_start_if_useful();
     return block;
@@ -367,7 +371,7 @@ static __attribute__((noinline)) void free_block(void *block, size_t size)
     }
     if (heartbeat_after_free(own, released))
         cache_watch(own, cache_bin_for(own, where), block);
-    leave(own, arena_at(route_home(where)), released);
+    leave(own, released);
 }
 
 __attribute__((noinline)) void heap_free_slowly(void *block, size_t size)

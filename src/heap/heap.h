@@ -31,7 +31,7 @@ void heap_free_slowly(void *block, size_t size);
 bool heap_reclaim(cache *own, size_t size, unsigned refusals);
 
 /* Takes a step of the purge that is due, inside a slow path that took or freed `bytes`. */
-void heap_shrink(arena *home, size_t bytes);
+void heap_shrink(size_t bytes);
 
 static inline bool heap_pop(size_t size, void **block)
 {

@@ -56,10 +56,7 @@ void heartbeat(cache *own)
         self->collected_at = now;
         collect(own);
     }
-    if (upkeep_tick(own->arena, now)) {
-        own->migration.settled_in = NULL; /* so that the next beat is not skipped */
-        sampling_start_countdown(own, 0);
-    }
+    upkeep_tick(own->arena, now);
 }
 
 void heartbeat_on_growth(cache *own)

@@ -3,6 +3,7 @@
 #include "arenas/base/misuse.h"
 #include "arenas/base/system.h"
 #include "arenas/blocks/arena.h"
+#include "arenas/blocks/large.h"
 #include "arenas/blocks/stagger.h"
 #include "arenas/pages/page_heap.h"
 #include "src/heap/check.h"
@@ -50,9 +51,9 @@ route ownership_route(void *block)
 
 static __attribute__((noinline)) size_t usable_size_of_large(const void *block)
 {
-    const descriptor *owner = descriptor_of(block);
+    descriptor *owner = descriptor_of(block);
     size_t class_bytes = sampling_class_bytes(block);
-    return class_bytes != 0 ? class_bytes : owner->pages.size - owner->stagger;
+    return class_bytes != 0 ? class_bytes : large_usable(owner);
 }
 
 size_t ownership_usable_size(const void *block, route where)

@@ -4,12 +4,13 @@
 #include <string.h>
 
 #include "arenas/base/policy.h"
+#include "arenas/pages/zero_pages.h"
 #include "src/heap/foreign.h"
 #include "src/heap/heap.h"
 #include "src/heap/heartbeat.h"
 #include "src/heap/ownership.h"
 #include "src/heap/sampling.h"
-#include "src/heap/upkeep.h"
+#include "src/heap/shrink.h"
 
 static bool class_still_suits(size_t usable, size_t size)
 {
@@ -28,7 +29,8 @@ static void *copy_to(void *moved, void *block, size_t usable, size_t size)
         return size <= usable ? block : NULL;
     size = smaller(usable, size);
     if (size > OWN_PAGES_BYTES)
-        large_pages_move(moved, block, size, own_pages(block));
+        large_pages_move(&descriptor_home(descriptor_of(block))->pages, moved, block, size,
+                         own_pages(block));
     else
         memcpy(moved, block, size);
     heap_free(block);
@@ -53,8 +55,8 @@ static void *resize_pages(void *block, size_t size, bool may_move)
         sampling_note_new_pages(own, resized, size);
     heartbeat_after_free(own, excess(before, owner->pages.size));
     size_t change = larger(before, owner->pages.size) - smaller(before, owner->pages.size);
-    if (upkeep_shrink_is_due(descriptor_home(owner), change))
-        heap_shrink(descriptor_home(owner), change);
+    if (shrink_is_due())
+        heap_shrink(change);
     thread_leave(own);
     return resized;
 }
@@ -77,8 +79,8 @@ static void *allocate_successor(void *block, size_t usable, size_t size)
 
     /* One leap is no sign of more growth, and its room may stay untouched. */
     request.kind = size / LEAP_FACTOR <= usable ? LARGE_GROWING : LARGE_PLAIN;
-    if (request.kind == LARGE_GROWING && usable >= CHUNK_BYTES / 2 &&
-        large_pages_look_filled(block, usable))
+    if (request.kind == LARGE_GROWING && STAGGERS && usable >= CHUNK_BYTES / 2 &&
+        pages_look_filled(block, usable))
         request.kind = LARGE_FILLING;
     request.size = large_with_headroom(size, usable);
     request.has_headroom = request.size != size;

@@ -162,6 +162,7 @@ const option option_table[OPTION_COUNT] = {
             .accepts = "on or off",
             .meaning = "Start a thread that purges even while the program is idle.",
             .words = switch_words,
+            .changeable = true,
         },
     [OPTION_HUGE_PAGES] =
         {

@@ -87,7 +87,9 @@ int settings_change(const char *name, const char *value, option_id *changed)
     if (error != 0)
         return error;
     settings_put(*changed, parsed);
-    if (*changed == OPTION_PURGE_DELAY && parsed != DELAY_NEVER) /* the later word wins */
+    if (*changed == OPTION_PURGE_DELAY && parsed != DELAY_NEVER) { /* the later word wins */
         relaxed_store(&policy.kept_bytes, 0);
+        relaxed_store(&policy.most_kept_bytes, KEEP_ALL);
+    }
     return 0;
 }

@@ -10,7 +10,7 @@ enum {
     FILLS_PER_REFUSAL = 100,    /* a large bin asks to grow only once in this many fills */
     MANY_THREADS = 100,         /* likewise */
     MANY_REMOTE_FREES = 100000, /* likewise, since they go in batches */
-    MANY_MIB = 64,              /* what the default keeps at most in a small heap */
+    MANY_MIB = 64,              /* fewer are faulted in within a few hundredths of a second */
     NOTABLE_SHARE = 4,          /* one part in this many */
     STEP = 4,                   /* the factor by which a hint raises a limit */
     LONG_DELAY_MS = 10000,      /* past the rhythm of most periodic work */
@@ -112,7 +112,7 @@ static void hint_at_delay(text *out, const stats_totals *totals)
         /* The second test passes over a heap that was only built up twice. */
         begin_hint(out, "");
         text_human_size(out, totals->refaulted);
-        end_hint(out, " was purged and soon needed", OPTION_PURGE_DELAY, LONG_DELAY_MS);
+        end_hint(out, " was purged and needed again", OPTION_PURGE_DELAY, LONG_DELAY_MS);
     } else if (delay == DELAY_NEVER &&
                notable(totals->free_resident, MANY_MIB * MIB, totals->committed)) {
         /* With any finite delay, what a program frees on its way out would raise this. */

@@ -28,6 +28,7 @@ static const figure memory_figures[] = {
     {"fragmented", offsetof(stats_totals, fragmented)},
     {"metadata", offsetof(stats_totals, metadata)},
     {"large", offsetof(stats_totals, large)},
+    {"huge", offsetof(stats_totals, huge)},
     {NULL, 0},
 };
 

@@ -77,8 +77,10 @@ static void write_totals(text *out, const stats_totals *totals)
     put_size(out, totals->committed, " committed (peak ");
     put_size(out, totals->peak_committed, "), ");
     put_size(out, totals->mapped, " mapped\n            ");
+    text_signed(out, (int64_t)(totals->huge / (totals->committed / 100 + 1)));
+    text_put(out, "% of it asked for as huge pages\n            ");
     put_size(out, totals->purged, " purged, ");
-    put_size(out, totals->refaulted, " of it soon needed again\ncache pool  ");
+    put_size(out, totals->refaulted, " of it needed again\ncache pool  ");
     text_human_count(out, totals->created);
     text_put(out, " created, ");
     text_human_count(out, totals->reused);

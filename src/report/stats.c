@@ -28,7 +28,7 @@ void stats_add_heap(stats_totals *totals, page_heap *self)
     totals->free_resident +=
         (uint64_t)relaxed_load(&self->retention.idle) + stats_sparse_bytes(self);
     totals->purged += relaxed_load(&self->retention.swept);
-    totals->refaulted += relaxed_load(&self->retention.refaulted);
+    totals->huge += stats_huge_bytes(self);
 }
 
 void stats_add_cache(stats_totals *totals, cache *self)
@@ -82,6 +82,10 @@ void stats_read_totals(stats_totals *totals)
         stats_add_heap(totals, each);
     }
     totals->peak_committed = larger(relaxed_load(&account->peak_committed), totals->committed);
+    /* Every page that was taken has either set the peak, or stood in for a purged one. */
+    totals->refaulted = excess(totals->purged + totals->committed, totals->peak_committed);
+    totals->huge =
+        smaller(totals->huge + relaxed_load(&account->huge_block_bytes), totals->committed);
     stats_settle(totals);
 }
 

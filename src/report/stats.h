@@ -12,7 +12,8 @@ typedef struct {
     uint64_t allocated, cached, committed, peak_committed, mapped, purged; /* bytes */
     uint64_t mapped_blocks, mapped_block_bytes; /* blocks that have their own mapping */
     uint64_t free_resident;                     /* bytes of free pages that a purge would return */
-    uint64_t refaulted;                         /* total bytes wanted again soon after a purge */
+    uint64_t refaulted;                         /* total bytes taken again after a purge */
+    uint64_t huge;                 /* of committed, the bytes that were asked for as huge pages */
     uint64_t fragmented, metadata; /* with allocated, cached and free_resident, all of committed */
     uint64_t large;                /* of allocated, the bytes in blocks that have no size class */
     uint64_t arrays;               /* of metadata, the bytes in caches' arrays */

@@ -50,6 +50,15 @@ static uint64_t dirty_free_bytes_in(region *where)
     return bytes;
 }
 
+static uint64_t huge_bytes_in(region *where)
+{
+    uint64_t bytes = 0;
+    uint32_t word = (uint32_t)round_down(glance_at(&where->first_word), CHUNK_WORDS);
+    for (uint32_t end = end_word(where); word < end; word += CHUNK_WORDS)
+        bytes += (glance_at(&where->words[word].flags) & CHUNK_HUGE) != 0 ? CHUNK_BYTES : 0;
+    return bytes;
+}
+
 static uint64_t sum_regions(page_heap *heap, uint64_t (*measure)(region *))
 {
     uint64_t bytes = 0;
@@ -66,5 +75,10 @@ uint64_t stats_sparse_bytes(page_heap *heap)
 
 uint64_t stats_dirty_free_bytes(page_heap *heap)
 {
-    return sum_regions(heap, dirty_free_bytes_in);
+    return sum_regions(heap, dirty_free_bytes_in) + kept_mappings_bytes(&heap->kept);
+}
+
+uint64_t stats_huge_bytes(page_heap *heap)
+{
+    return sum_regions(heap, huge_bytes_in);
 }

@@ -8,3 +8,6 @@ uint64_t stats_sparse_bytes(page_heap *heap);
 
 /* Free units that are committed. */
 uint64_t stats_dirty_free_bytes(page_heap *heap);
+
+/* Of its chunks that are huge pages, for all that it knows. */
+uint64_t stats_huge_bytes(page_heap *heap);

@@ -124,7 +124,7 @@ static uint64_t read_value(control_match match)
     case CONTROL_PAGE_SIZE:
         return system_page_size();
     case CONTROL_BACKGROUND_THREAD:
-        return relaxed_load(&policy.has_background_thread);
+        return policy_has_background_thread();
     case CONTROL_DECAY:
         return read_decay();
     case CONTROL_ARENA_COUNT:

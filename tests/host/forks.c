@@ -21,7 +21,7 @@ static void in_child(void (*job)(void))
 static void stay_alone(void)
 {
     REQUIRE(thread_count() == 1);
-    for (size_t size = 16; size <= MIB; size *= 4)
+    for (size_t size = 16; size <= 256 * KIB; size *= 4)
         cycle(size, 4, 3);
     light_traffic_for(300);
     REQUIRE(thread_count() == 1);

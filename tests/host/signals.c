@@ -104,6 +104,7 @@ static void free_a_few_large_blocks(void)
     size_t before = resident();
     for (int i = 0; i < 8; i++)
         free(new_filled(40 * MIB, 1));
+    nodalloc_purge(); /* of what is kept for reuse; it frees no block that was put off */
     REQUIRE_AT_MOST(resident_above(before), 44 * MIB);
 }
 

@@ -3,7 +3,7 @@
 #include "arenas/base/ledger.h"
 #include "arenas/blocks/direct.h"
 #include "src/cache/cache_pool.h"
-#include "src/heap/upkeep.h"
+#include "src/heap/trim.h"
 #include "tests/interleavings/holdings.h"
 #include "tests/interleavings/kernel.h"
 #include "tests/interleavings/moves.h"
@@ -184,7 +184,7 @@ void audit_heap(void)
 {
     sum_over_regions(check_hints);
     free_holdings();
-    upkeep_purge(NULL);
+    trim_all(NULL);
     EXPECT(empty_unused_caches(), "a cache is lost");
     sum_over_regions(check_all_is_free);
     for (page_heap *heap = &boot_heap; heap != NULL; heap = heap->next)
@@ -199,7 +199,7 @@ void audit_heap(void)
 static size_t stranded_memory(void)
 {
     free_holdings();
-    upkeep_purge(NULL);
+    trim_all(NULL);
     return sum_over_regions(bytes_in_use) + kernel_bytes_of_own_mappings();
 }
 

@@ -239,7 +239,7 @@ long raw_syscall(long number, long a, long b, long c, long d, long e, long f)
          * others are dead if a fork could be ruled out. */
         return c == MADV_WIPEONFORK ? -EINVAL : 0;
     case SYS_mremap: /* only to ask */
-        return kernel_is_mapped((char *)a, (size_t)b) ? a : -EFAULT;
+        return !kernel_is_mapped((char *)a, (size_t)b) ? -EFAULT : c > b ? -ENOMEM : a;
     case SYS_clock_gettime:
         *(struct timespec *)b =
             (struct timespec){(time_t)(now_ms / 1000), (long)(now_ms % 1000) * 1000000};

@@ -2,7 +2,9 @@
  * Threads are of sibling arenas, so that they meet in the page heap and nowhere else. */
 #include "arenas/base/clock.h"
 #include "arenas/base/policy.h"
+#include "arenas/blocks/witness.h"
 #include "src/heap/upkeep.h"
+#include "tests/interleavings/holdings.h"
 #include "tests/interleavings/scenario.h"
 
 enum { PIECE_UNITS = 4, A_DAY_MS = 86400000, MAPPED_BYTES = LONGEST_RUN_BYTES + CHUNK_BYTES };
@@ -295,6 +297,49 @@ static void detach_beside_claim(uint32_t thread)
         goal_reached();
 }
 
+/* Two blocks lie side by side, and the upper one's mapping is kept. */
+static void keep_a_mapping(void)
+{
+    map_two_blocks();
+    policy.purge_delay = DELAY_NEVER;
+    give_block(blocks[1]);
+}
+
+static void share_kept_mappings(uint32_t thread)
+{
+    if (thread == 0)
+        give_block(blocks[0]);
+    else if (thread == 2)
+        purge_all();
+    else if (take_large(arenas[1], MAPPED_BYTES, LARGE_PLAIN) == blocks[1])
+        goal_reached();
+}
+
+static void *take_witness(void)
+{
+    void *block = witness_allocate(arenas[0], MAPPED_BYTES);
+    hold(block, MAPPED_BYTES);
+    return block;
+}
+
+static void watch_a_block(void)
+{
+    begin(3 * MAPPED_BYTES);
+    blocks[0] = take_witness();
+}
+
+static void free_beside_a_look(uint32_t thread)
+{
+    if (thread == 0) {
+        take_witness();
+        return;
+    }
+    uint64_t before = arenas[0]->large_bytes;
+    give_block(blocks[0]);
+    if (arenas[0]->large_bytes == before)
+        goal_reached();
+}
+
 static void allow_one_superblock(void)
 {
     allow_stranding(class_shapes[class_with_blocks(FEW_BLOCKS)].superblock_bytes);
@@ -418,6 +463,20 @@ const scenario page_scenarios[] = {
      .run = detach_beside_claim,
      .preemptions = 1,
      .goal = "freed chunks serve a very large block",
+     IN_THE_PAGE_HEAP},
+    {.name = "mapping_that_is_kept_goes_to_one_thread",
+     .thread_count = 3,
+     .prepare = keep_a_mapping,
+     .run = share_kept_mappings,
+     .preemptions = 1,
+     .goal = "a kept mapping is reused",
+     IN_THE_PAGE_HEAP},
+    {.name = "mapping_that_is_being_looked_at_is_freed_by_the_reader",
+     .thread_count = 2,
+     .prepare = watch_a_block,
+     .run = free_beside_a_look,
+     .preemptions = 2,
+     .goal = "a free is left to the reader",
      IN_THE_PAGE_HEAP},
     {.name = "mapping_and_tables_are_made_by_racing_first_calls",
      .thread_count = 2,

@@ -2,7 +2,7 @@
 
 #include <ucontext.h>
 
-#include "arenas/pages/retention.h"
+#include "arenas/pages/idle.h"
 #include "bench/contention/synthetic_machine.h"
 #include "src/cache/thread.h"
 #include "tests/interleavings/conflicts.h"

@@ -4,6 +4,7 @@
 #include "bench/contention/synthetic_machine.h"
 #include "src/heap/heap.h"
 #include "src/heap/resize.h"
+#include "src/heap/shrink.h"
 #include "src/heap/upkeep.h"
 #include "tests/interleavings/scenario.h"
 #include "tests/support/support.h"
@@ -85,7 +86,7 @@ static void work_in_arenas(uint32_t thread)
             kernel_pass_time(random_below(&random, LONGEST_PAUSE_MS));
             upkeep_tick(home, clock_now());
         } else if (random_below(&random, 2) != 0) {
-            upkeep_shrink(home, 0);
+            shrink_step(0);
         } else {
             purge_superblocks();
             purge_all();

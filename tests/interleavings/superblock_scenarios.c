@@ -1,5 +1,7 @@
 /* The anchor's fill, flush and release, descriptors, adoption and the batch store. */
 #include "arenas/base/ledger.h"
+#include "arenas/blocks/superblock.h"
+#include "arenas/pages/commitment.h"
 #include "tests/interleavings/scenario.h"
 
 enum { SURPLUS_SUPERBLOCKS = 8 };
@@ -223,6 +225,30 @@ static void purge_twice_beside_flush(uint32_t thread)
     purge_beside_flush_and_fill(thread == 1);
 }
 
+/* Two superblocks have purged pages, and the memory limit has room for one's. */
+static void leave_room_for_one(void)
+{
+    begin(FEW_BLOCKS, 2);
+    for (uint32_t i = 0; i < 2; i++)
+        take_superblock(home, class, &piles[i]);
+    for (uint32_t i = 0; i < 2; i++)
+        give_blocks(home, &piles[i], FEW_BLOCKS / 2, FLUSH_TO_ANCHORS);
+    size_t purged = purge_superblocks();
+    commitments_book_all();
+    policy.memory_limit = ledger.committed + purged / 2;
+}
+
+static void fill_under_the_limit(uint32_t thread)
+{
+    (void)thread;
+    void *block = NULL;
+    if (superblock_fill_from(home, &home->classes[class].partial, &block, 1, 1) == 0)
+        goal_reached();
+    EXPECT(ledger.committed <= policy.memory_limit, "the memory limit is passed");
+    if (block != NULL)
+        superblock_flush(class, &block, 1);
+}
+
 /* All of a slab's descriptors are released but for two, which are retired in either arena. */
 static void leave_two_descriptors(void)
 {
@@ -253,6 +279,13 @@ const scenario superblock_scenarios[] = {
      .run = purge_beside_flush_and_fill,
      .preemptions = 2,
      .goal = "a superblock's free pages are purged",
+     .extended_only = true},
+    {.name = "sparse_fills_pass_no_memory_limit_together",
+     .thread_count = 2,
+     .prepare = leave_room_for_one,
+     .run = fill_under_the_limit,
+     .preemptions = 2,
+     .goal = "a fill is refused",
      .extended_only = true},
     {.name = "sparse_purge_finds_a_reused_descriptor",
      .thread_count = 2,

@@ -64,6 +64,74 @@ static void dense_memory_gets_huge_pages(void)
     REQUIRE_AT_MOST(DENSE_BYTES * 2 / 3, huge);
 }
 
+static void require_huge(size_t bytes)
+{
+    size_t huge = resident_huge();
+    printf("    %zu of %zu MiB are in huge pages\n", huge / MIB, resident() / MIB);
+    if (huge < bytes && !kernel_has_huge_pages())
+        skip_because("the kernel is short of huge pages");
+    REQUIRE_AT_MOST(bytes, huge);
+}
+
+static void filled_blocks_get_them_at_every_size(void)
+{
+    size_t size = size_from("SIZE");
+    size_t before = resident();
+    int byte = getenv("ZEROS") == NULL;
+    if (byte == 0) /* zeros show only in memory that could have been recycled */
+        free(malloc(size));
+    for (size_t total = 0; total < 160 * MIB; total += size)
+        new_filled(size, byte);
+    REQUIRE_AT_MOST(resident_above(before), 160 * MIB / 100 * 115 + size);
+    require_huge(110 * MIB);
+    REQUIRE_AT_MOST(statistic("memory.huge"), resident_huge() + resident_huge() / 8);
+    REQUIRE_AT_MOST(resident_huge(), statistic("memory.huge"));
+}
+
+/* A header in front and a stack at the top, with a guard page between them that no look may touch.
+ */
+static void stacks_get_none_and_their_guards_are_not_read(void)
+{
+    size_t size = size_from("SIZE");
+    size_t page = (size_t)getpagesize();
+    size_t before = resident();
+    size_t count = 100 * MIB / size;
+    for (size_t i = 0; i < count; i++) {
+        char *block = memset(malloc(size), 1, 256);
+        memset(block + size - 3000, 1, 3000);
+        char *guard = block + page - (uintptr_t)block % page;
+        REQUIRE(mprotect(guard, (size - 2 * page) / page * page, PROT_NONE) == 0);
+    }
+    REQUIRE_AT_MOST(resident_above(before), count * 4 * page + 2 * MIB);
+}
+
+static size_t not_huge(void)
+{
+    return resident() - resident_huge();
+}
+
+/* Holes below a quarter of the heap stay huge. Those that a trim punched become so again. */
+static void huge_pages_outlast_holes(void)
+{
+    spike items = spike_plan((size_range){256, 256}, 48 * MIB);
+    size_t small = not_huge() + 8 * MIB;
+    spike_allocate(&items);
+    require_huge(40 * MIB);
+    for (size_t i = 0; i < items.count; i++) {
+        if (i / 1024 % 6 == 0)
+            free(items.blocks[i]);
+    }
+    light_traffic_for(500);
+    REQUIRE_AT_MOST(not_huge(), small);
+    malloc_trim(0);
+    REQUIRE_AT_MOST(24 * MIB, not_huge());
+    for (size_t i = 0; i < items.count / 6; i++)
+        new_filled(256, 1);
+    if (madvise(NULL, 0, 25) != 0)
+        skip_because("the kernel has no MADV_COLLAPSE");
+    wait_until_at_most(not_huge, small, light_traffic_step);
+}
+
 static void a_small_process_gets_none(void)
 {
     spike little = spike_plan((size_range){16, 16 * KIB}, MIB);
@@ -148,6 +216,10 @@ int main(int argc, char **argv)
         CASE(dense_memory_gets_huge_pages, "SIZES=small|SIZES=medium," FORCED "|SIZES=mixed," FORCED
                                            "|SIZES=large," FORCED "|SIZES=mapped," FORCED),
         CASE(a_buffer_that_keeps_growing_gets_them_if_it_is_filled, "FILLED=1|FILLED=0"),
+        CASE(filled_blocks_get_them_at_every_size,
+             "SIZE=5000|SIZE=16K|SIZE=300K|SIZE=1M|SIZE=4100K|SIZE=33M|SIZE=5M,ZEROS=1"),
+        CASE(stacks_get_none_and_their_guards_are_not_read, "SIZE=64K|SIZE=1M"),
+        CASE(huge_pages_outlast_holes, ""),
         CASE(a_small_process_gets_none, ""),
         CASE(room_that_realloc_reserves_gets_none, "SIZE=8M|SIZE=40M"),
         CASE(barely_touched_blocks_get_none,

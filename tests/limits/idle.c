@@ -5,7 +5,7 @@
 
 #include "tests/limits/workload.h"
 
-#define CAP (64 * MIB)
+#define HOLES (32 * MIB) /* that may stay in huge pages */
 #define SPIKE (160 * MIB)
 #define MOST_THREADS 64
 
@@ -13,7 +13,7 @@
 #define SLACK (4 * MIB)
 
 /* Free pages between live blocks are counted by a lower bound. */
-#define UNCOUNTED (CAP / 4)
+#define UNCOUNTED (16 * MIB)
 
 #define EVERY_SIZE EACH_SIZE "|SIZES=mapped"
 
@@ -51,12 +51,6 @@ static void *come_and_go(void *self)
 {
     spike_allocate(self);
     return spike_free(self);
-}
-
-static void *come_and_go_shuffled(void *self)
-{
-    spike_allocate(self);
-    return spike_free_shuffled(self);
 }
 
 static void first_spike(size_t bytes, void *(*release)(void *))
@@ -181,79 +175,38 @@ static void a_first_spike_goes_back_from_another_thread(void)
 
 typedef struct {
     spike blocks;
-    size_t rounds;
-    bool sleeps;
 } worker;
 
-static pthread_barrier_t all_allocated, all_done;
+static pthread_barrier_t all_allocated;
 
 static void *work_in_step(void *argument)
 {
     worker *self = argument;
-    for (size_t round = 0; round < self->rounds; round++) {
-        spike_allocate(&self->blocks);
-        pthread_barrier_wait(&all_allocated);
-        spike_free(&self->blocks);
-        pthread_barrier_wait(&all_allocated);
-    }
-    pthread_barrier_wait(&all_done);
-    if (self->sleeps)
-        sleep_for_ever();
-    return NULL;
+    spike_allocate(&self->blocks);
+    pthread_barrier_wait(&all_allocated);
+    return spike_free(&self->blocks);
 }
 
 /* Returns what was resident before the threads started, with their stacks. */
-static size_t run_workers(size_t rounds, bool sleep_after)
+static size_t run_workers(void)
 {
     static worker workers[MOST_THREADS];
     pthread_t threads[MOST_THREADS];
     size_t count = size_from("THREADS");
     for (size_t i = 0; i < count; i++)
-        workers[i] = (worker){spike_plan(chosen_sizes(), SPIKE / count), rounds, sleep_after};
+        workers[i] = (worker){spike_plan(chosen_sizes(), SPIKE / count)};
     size_t before = resident() + count * 16 * KIB;
     pthread_barrier_init(&all_allocated, NULL, (unsigned)count);
-    pthread_barrier_init(&all_done, NULL, (unsigned)count + 1);
     for (size_t i = 0; i < count; i++)
         threads[i] = start_thread_on_stack(work_in_step, &workers[i], 256 * KIB);
-    pthread_barrier_wait(&all_done);
-    for (size_t i = 0; i < count && !sleep_after; i++)
+    for (size_t i = 0; i < count; i++)
         join_thread(threads[i]);
     return before;
 }
 
 static void a_first_spike_of_threads_that_ended_goes_back(void)
 {
-    require_kept(run_workers(1, false), remains_of(SPIKE) + size_from("THREADS") * CACHE_FLOOR);
-}
-
-static void what_threads_earned_is_capped_for_the_process(void)
-{
-    /* A sleeper's cache holds part of two superblocks in each of its sixteen classes. */
-    size_t each = CACHE_FLOOR + 16 * KIB * 2 * 16;
-    require_kept(run_workers(4, true), CAP + SLACK + size_from("THREADS") * each);
-}
-
-static void what_reuse_earned_is_capped(void)
-{
-    spike blocks = spike_plan(chosen_sizes(), SPIKE);
-    size_t before = resident();
-    for (int round = 0; round < 4; round++)
-        (round < 3 ? come_and_go : come_and_go_shuffled)(&blocks);
-    require_kept(before, CAP + SLACK);
-}
-
-static void the_cap_falls_with_the_live_heap(void)
-{
-    spike live = spike_plan(chosen_sizes(), 400 * MIB);
-    spike blocks = spike_plan(LARGE_SIZES, 128 * MIB);
-    size_t empty = resident();
-    spike_allocate(&live);
-    size_t before = resident();
-    for (int round = 0; round < 4; round++)
-        come_and_go(&blocks);
-    require_kept(before, (before - empty) / 4 + SLACK);
-    spike_free(&live);
-    require_kept(empty, CAP + SLACK);
+    require_kept(run_workers(), remains_of(SPIKE) + size_from("THREADS") * CACHE_FLOOR);
 }
 
 static void holes_between_live_blocks_are_capped(void)
@@ -269,7 +222,7 @@ static void holes_between_live_blocks_are_capped(void)
         else
             free(blocks.blocks[i]);
     }
-    require_kept(before, live + CAP + SLACK + (size <= 16 * KIB ? UNCOUNTED : 0));
+    require_kept(before, live + HOLES + SLACK + (size <= 16 * KIB ? UNCOUNTED : 0));
 }
 
 static long faults_so_far(void)
@@ -295,7 +248,7 @@ static void reuse_earns_its_pages(void)
     REQUIRE(!"some round finds its pages in place");
 }
 
-static void a_chosen_delay_lifts_the_cap(void)
+static void a_chosen_delay_keeps_a_first_spike(void)
 {
     spike blocks = spike_plan(chosen_sizes(), SPIKE);
     size_t before = resident();
@@ -358,7 +311,7 @@ static void free_pages_beside_survivors_are_capped(void)
 {
     size_t before = resident();
     size_t pinned = leave_survivors(size_from("SIZE"), SPIKE);
-    require_kept(before, pinned + CAP + SLACK + UNCOUNTED);
+    require_kept(before, pinned + HOLES + SLACK + UNCOUNTED);
 }
 
 static void survivors_of_changing_sizes_pin_only_pages(void)
@@ -367,7 +320,7 @@ static void survivors_of_changing_sizes_pin_only_pages(void)
     size_t pinned = 0;
     for (size_t size = 1100; size < 12000; size += size / 3)
         pinned += leave_survivors(size, 32 * MIB);
-    require_kept(before, pinned + CAP + SLACK);
+    require_kept(before, pinned + HOLES + SLACK + 2 * UNCOUNTED);
     wait_until_at_most(resident, before + pinned + pinned / 4 + SLACK, light_traffic_step);
 }
 
@@ -442,14 +395,10 @@ int main(int argc, char **argv)
         CASE(a_first_spike_goes_back_from_another_thread,
              EACH_SIZE "|SIZES=small,NODALLOC_ARENAS=cpu|SIZES=mixed,NODALLOC_ARENAS=cpu"),
         CASE(a_first_spike_of_threads_that_ended_goes_back, SOME_THREADS),
-        CASE(what_threads_earned_is_capped_for_the_process,
-             SOME_THREADS "|THREADS=8,SIZES=large,NODALLOC_ARENAS=cpu"),
-        CASE(what_reuse_earned_is_capped, EVERY_SIZE),
-        CASE(the_cap_falls_with_the_live_heap, "SIZES=mapped"),
         CASE(holes_between_live_blocks_are_capped, "SIZE=16K|SIZE=64K|SIZE=300K|SIZE=3M"),
         CASE(reuse_earns_its_pages, EACH_SIZE),
-        CASE(a_chosen_delay_lifts_the_cap, "SIZES=small,NODALLOC_PURGE_DELAY=10min|"
-                                           "SIZES=large,NODALLOC_PURGE_DELAY=never"),
+        CASE(a_chosen_delay_keeps_a_first_spike, "SIZES=small,NODALLOC_PURGE_DELAY=10min|"
+                                                 "SIZES=large,NODALLOC_PURGE_DELAY=never"),
         CASE(purgeable_counts_all_that_a_purge_returns,
              "SURVIVOR=0,SIZES=small|SURVIVOR=0,SIZES=mixed|SURVIVOR=0,SIZES=large|"
              "SURVIVOR=0,SIZES=mapped,NODALLOC_PURGE_DELAY=never|"

@@ -205,7 +205,7 @@ static void returns_when_realloc_shrinks_it(void)
 static void stays_while_it_keeps_repeating(void)
 {
     enum { MOST_ROUNDS = 12, ROUNDS_IN_A_ROW = 3 };
-    spike repeating = spike_plan(chosen_sizes(), SPIKE_BYTES * 3 / 8); /* within the cap */
+    spike repeating = spike_plan(chosen_sizes(), SPIKE_BYTES * 3 / 8);
     unsigned kept = 0;
     unsigned rounds = 0;
     for (; kept < ROUNDS_IN_A_ROW; rounds++) {

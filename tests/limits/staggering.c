@@ -39,14 +39,14 @@ static void columns_spread_over_the_sets(void)
     }
 }
 
-static void many_buffers_take_under_two_percent_more(void)
+static void many_buffers_take_at_most_15_percent_more(void)
 {
     size_t size = size_from("SIZE");
     size_t before = resident(), total = 0;
     for (; total < 64 * MIB; total += size)
         memset(column(size, getenv("ZEROED") != NULL), 1, size);
-    /* A descriptor for every few blocks, and the end of the last huge page. */
-    REQUIRE_AT_MOST(resident_above(before), total + total / 50 + (size <= 4 * KIB ? 2 * MIB : 0));
+    /* Huge pages make all of a block's class resident, and the end of the last of them. */
+    REQUIRE_AT_MOST(resident_above(before), total / 100 * 115 + 2 * MIB);
 }
 
 /* Caches and stores hold blocks as they were freed, at any offset. */
@@ -72,7 +72,7 @@ int main(int argc, char **argv)
         CASE(columns_spread_over_the_sets,
              "SIZE=4000|SIZE=4K|SIZE=6K|SIZE=8K|SIZE=16K|SIZE=20000|SIZE=32K|SIZE=64K|SIZE=100000|"
              "SIZE=128K|SIZE=256K|SIZE=1M|SIZE=4M|SIZE=32M|SIZE=64M"),
-        CASE(many_buffers_take_under_two_percent_more,
+        CASE(many_buffers_take_at_most_15_percent_more,
              "SIZE=4K|SIZE=8K|SIZE=16K|SIZE=64K|SIZE=128K|SIZE=128K,ZEROED=1|SIZE=256K|SIZE=4M"),
         CASE(staggered_blocks_serve_aligned_requests, "|NODALLOC_CACHE_MAX=0|NODALLOC_CHECK=on"),
     };

@@ -4,7 +4,7 @@
 #include <semaphore.h>
 #include <sys/mman.h>
 
-enum { SMALLEST_PAGE = 4096, STEP_US = 10000, STEPS_PER_LOOK = 5, MOST_STEPS = 1500 };
+enum { SMALLEST_PAGE = 4096, STEP_US = 10000, STEPS_PER_LOOK = 5, MOST_STEPS = 2000 };
 
 size_range chosen_sizes(void)
 {

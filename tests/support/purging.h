@@ -3,7 +3,8 @@
 
 #include "arenas/blocks/sparse.h"
 #include "arenas/pages/address_space.h"
-#include "arenas/pages/retention.h"
+#include "arenas/pages/idle.h"
+#include "arenas/pages/unmapping.h"
 
 static inline size_t purge_heaps(sweep plan)
 {
@@ -26,7 +27,7 @@ static inline size_t purge_superblocks(void)
 /* What is free and dirty, by the bitmaps. */
 static inline size_t purge_pending_in(page_heap *heap)
 {
-    size_t bytes = 0;
+    size_t bytes = kept_mappings_bytes(&heap->kept);
     for (region *each = page_heap_first_region(heap); each != NULL; each = region_after(each)) {
         for (uint32_t word = each->first_word; word < each->end_word; word++)
             bytes += bytes_of(

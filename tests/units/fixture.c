@@ -33,7 +33,7 @@ int reset_fixture(UNUSED void **state)
     relaxed_store(&policy.huge_page_bytes, CHUNK_BYTES);
     relaxed_store(&policy.kernel_huge_pages, HUGE_AUTO);
     relaxed_store(&policy.group_limit, 0);
-    relaxed_store(&policy.has_background_thread, false);
+    relaxed_store(&policy.background, 0);
     if (arena_table_layout() == NULL)
         arena_table_start(layout(), false);
     return 0;

@@ -8,7 +8,7 @@
 
 static size_t usable(const void *block)
 {
-    return descriptor_of(block)->pages.size;
+    return large_usable(descriptor_of(block));
 }
 
 static void a_block_has_its_size_and_alignment(UNUSED void **state)

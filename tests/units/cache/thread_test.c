@@ -7,6 +7,7 @@
 #include "src/cache/cache_pool.h"
 #include "src/heap/heap.h"
 #include "src/heap/heartbeat.h"
+#include "src/heap/trim.h"
 #include "src/heap/upkeep.h"
 #include "tests/support/program.h"
 #include "tests/units/fixture.h"
@@ -280,7 +281,7 @@ static void a_purge_takes_a_superblock_that_was_adopted(UNUSED void **state)
     arena_flush(maker, class, &stored, 1, FLUSH_TO_STORE);
     superblock_fill(adopter, stack_pop(&maker->classes[class].partial), &other, 1);
     superblock_flush(class, &other, 1);
-    upkeep_purge(NULL);
+    trim_all(NULL);
     assert_false(is_resident(stored));
 }
 

@@ -6,7 +6,8 @@
 #include "src/heap/heap.h"
 #include "src/heap/ownership.h"
 #include "src/heap/resize.h"
-#include "src/heap/upkeep.h"
+#include "src/heap/trim.h"
+
 #include "src/options/settings.h"
 #include "src/report/stats.h"
 #include "tests/faults/stamp.h"
@@ -98,7 +99,7 @@ static void a_block_at_the_limit_grows_into_what_a_sibling_had_in_stock(UNUSED v
     set_option("huge_pages", "never");
     arena *home = fresh_arena();
     char *block = direct_allocate(home, 21 * MIB);
-    upkeep_purge(this_thread.own);
+    trim_all(this_thread.own);
     stock_a_superblock(fresh_sibling(home));
     assert_true(arenas_have_in_stock(block + 21 * MIB));
     relaxed_store(&policy.memory_limit, committed() + 4 * MIB);

@@ -2,6 +2,8 @@
 #include <errno.h>
 #include <sys/mman.h>
 
+#include "arenas/pages/detached.h"
+#include "src/heap/trim.h"
 #include "src/heap/upkeep.h"
 #include "tests/units/fixture.h"
 
@@ -136,7 +138,7 @@ static void take_at_random(page_source *source, size_t slot, uint64_t *random)
     page_request request = {
         .size = random_size(random, random_below(random, 20) == 0 ? 11 : 6) * UNIT_BYTES,
         .alignment = (size_t)1 << random_below(random, highest_bit(CHUNK_BYTES) + 1),
-        .dense = random_below(random, 3) == 0,
+        .block_bytes = random_below(random, 3) == 0 ? SMALLEST_PAGE : 0,
     };
     if (request.alignment <= UNIT_BYTES && slot % 2 == 0 &&
         page_source_take_stocked(source, &request, &held[slot]))
@@ -179,7 +181,7 @@ static void no_page_is_handed_out_twice_or_lost(UNUSED void **state)
         set_option("huge_pages", huge_pages[seed]);
         arena *first = fresh_arena();
         page_source *sources[] = {&first->pages, &fresh_sibling(first)->pages};
-        upkeep_purge(NULL);
+        trim_all(NULL);
         page_heaps_unmap_free();
         uint64_t before = committed();
         uint64_t random = seed;
@@ -206,7 +208,7 @@ static void a_mapping_may_straddle_two_windows(UNUSED void **state)
     char *border = (char *)round_up((uintptr_t)room + CHUNK_BYTES, WINDOW_BYTES);
     page_heap *heap = fresh_arena()->pages.heap;
     relaxed_store(&heap->lane, (uintptr_t)border - CHUNK_BYTES);
-    assert_true(page_heap_grow(heap, 2 * CHUNK_BYTES));
+    assert_true(page_heap_grow(heap, 2 * CHUNK_BYTES, false));
 
     page_run below = {0};
     page_run above = {0};
@@ -230,10 +232,10 @@ static void growth_settles_for_less_when_the_kernel_refuses(UNUSED void **state)
 {
     page_heap *heap = fresh_arena()->pages.heap;
     while (relaxed_load(&heap->mapped) < 256 * MIB)
-        assert_true(page_heap_grow(heap, LONGEST_RUN_BYTES));
+        assert_true(page_heap_grow(heap, LONGEST_RUN_BYTES, false));
     on_system_call = refuse_big_mappings;
-    assert_true(page_heap_grow(heap, UNIT_BYTES));
-    assert_false(page_heap_grow(heap, 4 * CHUNK_BYTES));
+    assert_true(page_heap_grow(heap, UNIT_BYTES, false));
+    assert_false(page_heap_grow(heap, 4 * CHUNK_BYTES, false));
 }
 
 static page_source *forking_source;
@@ -306,12 +308,12 @@ static void chunks_leave_the_heap_and_come_back_across_windows(UNUSED void **sta
     relaxed_store(&heap->lane, heap->lane + WINDOW_BYTES - 20 * MIB);
     page_run run = {0};
     size_t dirty = 1;
-    assert_true(page_heap_grow(heap, 64 * MIB));
+    assert_true(page_heap_grow(heap, 64 * MIB, false));
     assert_false(page_heap_detach(heap, 66 * MIB, 1, &run, &dirty));
     assert_true(page_heap_detach(heap, 60 * MIB, 1, &run, &dirty));
     assert_int_equal(dirty, 0);
     assert_int_equal(page_heaps_look_up(run.start + 59 * MIB), ADDRESS_FOREIGN);
-    assert_true(page_heap_attach(heap, run, true));
+    assert_true(page_heap_attach(heap, run, CHUNKS_USED));
     assert_true(page_heap_detach(heap, 64 * MIB, 1, &run, &dirty));
     assert_int_equal(dirty, 60 * MIB);
     assert_true(system_unmap(run.start, run.size));

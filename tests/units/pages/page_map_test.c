@@ -26,7 +26,7 @@ static void a_route_keeps_every_home_and_class(UNUSED void **state)
     }
 }
 
-enum { SPAN_UNITS = 256 };
+enum { TRIED_UNITS = 256 };
 
 /* Each span straddles two windows. Several differ only in bits past the 48th, and one straddles the
  * end of the root's reach. */
@@ -41,28 +41,28 @@ static const uintptr_t span_middles[] = {
 
 static uintptr_t address_in(size_t span, size_t unit)
 {
-    return span_middles[span] + (unit - SPAN_UNITS / 2) * UNIT_BYTES;
+    return span_middles[span] + (unit - TRIED_UNITS / 2) * UNIT_BYTES;
 }
 
 static void entries_match_a_flat_model(UNUSED void **state)
 {
-    static uint32_t model[COUNT_OF(span_middles)][SPAN_UNITS];
+    static uint32_t model[COUNT_OF(span_middles)][TRIED_UNITS];
     uint64_t random = 1;
     page_map_note_growth(at(address_in(0, 0)));
     for (int turn = 0; turn < 500; turn++) {
         size_t span = random_below(&random, COUNT_OF(span_middles));
-        size_t first = random_below(&random, SPAN_UNITS);
-        size_t count = 1 + random_below(&random, SPAN_UNITS - first);
+        size_t first = random_below(&random, TRIED_UNITS);
+        size_t count = 1 + random_below(&random, TRIED_UNITS - first);
         uint32_t value = turn % 3 == 0 ? 0 : (uint32_t)random_next(&random);
         assert_true(page_map_cover(at(address_in(span, first)), count * UNIT_BYTES));
         page_map_set(at(address_in(span, first)), count * UNIT_BYTES, value, value * 3);
         for (size_t unit = first; unit < first + count; unit++)
             model[span][unit] = value;
 
-        for (size_t i = 0; i < COUNT_OF(span_middles) * SPAN_UNITS; i++) {
-            uint32_t expected = model[i / SPAN_UNITS][i % SPAN_UNITS];
-            const void *address =
-                at(address_in(i / SPAN_UNITS, i % SPAN_UNITS) + random_below(&random, UNIT_BYTES));
+        for (size_t i = 0; i < COUNT_OF(span_middles) * TRIED_UNITS; i++) {
+            uint32_t expected = model[i / TRIED_UNITS][i % TRIED_UNITS];
+            const void *address = at(address_in(i / TRIED_UNITS, i % TRIED_UNITS) +
+                                     random_below(&random, UNIT_BYTES));
             assert_int_equal(page_map_route(address), expected);
             assert_int_equal(page_map_descriptor(address), expected * 3);
             if (page_map_in_root(address))

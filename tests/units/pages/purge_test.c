@@ -20,8 +20,7 @@ static page_run use_and_free(page_source *source, size_t size)
 static void sweep_after(uint64_t milliseconds)
 {
     advance_clock(milliseconds);
-    while (upkeep_tick(NULL, clock_now())) {
-    }
+    upkeep_finish(clock_now());
 }
 
 static void pages_go_when_the_delay_has_passed(UNUSED void **state)
@@ -112,23 +111,23 @@ static void a_sweep_that_stops_short_says_so(UNUSED void **state)
             page_source_take_any(source, &(page_request){.size = LONGEST_RUN_BYTES}, &runs[i]));
     for (size_t i = 0; i < COUNT_OF(runs); i++)
         page_source_give(source, runs[i]);
-    sweep_after(retention_delay());
+    set_option("purge_delay", "1s");
+    sweep_after(1000);
     assert_int_equal(purge_pending(), 0);
 }
 
 static void dense_blocks_get_huge_pages_past_the_first_chunk(UNUSED void **state)
 {
-    ledger_commit_anyway(CHUNK_BYTES);
-    assert_false(huge_pages_suit_superblocks(true, MIB));
-    assert_true(huge_pages_suit_superblocks(true, 2 * MIB));
-    assert_false(huge_pages_suit_superblocks(false, GIB));
+    assert_false(huge_pages_suit(true, true, MIB));
+    assert_true(huge_pages_suit(true, true, 2 * MIB));
+    assert_false(huge_pages_suit(false, true, GIB));
     relaxed_store(&policy.huge_page_bytes, 32 * MIB);
-    assert_false(huge_pages_suit_superblocks(true, GIB));
+    assert_false(huge_pages_suit(true, true, GIB));
     relaxed_store(&policy.huge_page_bytes, CHUNK_BYTES);
     set_option("huge_pages", "never");
-    assert_false(huge_pages_suit_superblocks(true, GIB));
+    assert_false(huge_pages_suit(true, true, GIB));
     set_option("huge_pages", "always");
-    assert_true(huge_pages_suit_superblocks(false, 0));
+    assert_true(huge_pages_suit(false, true, 0));
 }
 
 static page_source *crowded;
@@ -137,8 +136,8 @@ static size_t advised_bytes;
 static void take_small(void)
 {
     page_run run;
-    assert_true(
-        page_source_take_any(crowded, &(page_request){.size = UNIT_BYTES, .dense = true}, &run));
+    assert_true(page_source_take_any(
+        crowded, &(page_request){.size = UNIT_BYTES, .block_bytes = SMALLEST_PAGE}, &run));
 }
 
 /* While the first advice is in the kernel, other threads of the arena want pages. */
@@ -210,14 +209,21 @@ static void a_huge_page_is_split_once_and_only_for_a_part(UNUSED void **state)
     }
 }
 
-static void a_purge_withdraws_the_advice_from_its_chunk(UNUSED void **state)
+static void sparse_blocks_withdraw_the_advice_that_a_purge_left(UNUSED void **state)
 {
-    set_option("huge_pages", "always");
-    page_run run = use_and_free(&fresh_arena()->pages, CHUNK_BYTES);
+    page_source *source = &fresh_arena()->pages;
+    relaxed_store(&source->dense_bytes, CHUNK_BYTES);
+    ledger_commit_anyway(CHUNK_BYTES);
+    page_run run = {0};
+    assert_true(page_source_take_any(
+        source, &(page_request){.size = UNIT_BYTES, .block_bytes = SMALLEST_PAGE}, &run));
     _Atomic uint32_t *flags = region_chunk_flags(run.region, unit_in_window(run.start));
+    page_source_give(source, run);
+    page_source_drop_held(source, UINT64_MAX);
     refuse_system_call(SYS_munmap);
-    assert_true(relaxed_load(flags) & CHUNK_ADVISED);
     purge_all();
+    assert_int_equal(relaxed_load(flags), CHUNK_MAPPED | CHUNK_ADVISED);
+    assert_true(page_source_take_any(source, &(page_request){.size = UNIT_BYTES}, &run));
     assert_int_equal(relaxed_load(flags), CHUNK_MAPPED);
 }
 
@@ -235,7 +241,7 @@ int main(void)
         TEST(a_crowd_in_a_small_arena_opens_one_huge_page),
         TEST(a_large_arena_opens_a_huge_page_beside_a_sleeping_fault),
         TEST(a_huge_page_is_split_once_and_only_for_a_part),
-        TEST(a_purge_withdraws_the_advice_from_its_chunk),
+        TEST(sparse_blocks_withdraw_the_advice_that_a_purge_left),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -6,7 +6,7 @@ enum { MOST_UNITS = LONGEST_RUN_BYTES / UNIT_BYTES, SPAN = 48 * CHUNK_UNITS };
 static region *region_with(uint32_t unit, uint32_t count)
 {
     region *self = region_create(NULL);
-    region_add(self, unit, count);
+    region_add(self, unit, count, 0);
     return self;
 }
 

@@ -1,399 +1,246 @@
-/* How much free memory stays: through the real slow paths, on a clock that the test moves. */
-#include <stdio.h>
-#include <sys/mman.h>
+/* The page policy on traces. A model heap obeys it, with no pages behind it. */
+#include "arenas/base/numbers.h"
+#include "arenas/pages/retention.h"
+#include "tests/support/cmocka.h"
 
-#include "arenas/base/policy.h"
-#include "src/heap/heap.h"
-#include "src/heap/upkeep.h"
-#include "tests/units/fixture.h"
+#define UNUSED __attribute__((unused))
 
-enum { BLOCK_BYTES = 2 << 20, MOST_BLOCKS_HELD = 1024 };
+enum { TICK = 200 };
 
-#define CAP (64 * MIB)
+static reuse_history history;
+static heap_figures heap;
+static uint64_t now;
+static bool renews;
+static size_t faulted;
 
-typedef struct {
-    void *blocks[MOST_BLOCKS_HELD];
-    size_t count;
-} holding;
-
-static void take(holding *self, size_t bytes)
+static int begin(UNUSED void **state)
 {
-    for (; bytes != 0; bytes -= BLOCK_BYTES)
-        self->blocks[self->count++] =
-            heap_allocate(BLOCK_BYTES - UNIT_BYTES + 1); /* with room to be staggered */
-}
-
-static void give(holding *self)
-{
-    while (self->count != 0)
-        heap_free(self->blocks[--self->count]);
-}
-
-/* Returns what stays. */
-static size_t spike(size_t bytes)
-{
-    holding each = {.count = 0};
-    take(&each, bytes);
-    give(&each);
-    return purge_pending();
-}
-
-static void pass_time(uint64_t milliseconds)
-{
-    advance_clock(milliseconds);
-    while (upkeep_tick(NULL, clock_now())) {
-    }
-}
-
-static int start_afresh(void **state)
-{
-    reset_fixture(state);
-    upkeep_purge(NULL);
-    pass_time(3600000);
-    pass_time(3600000);
-    this_thread.pinned = fresh_arena();
-    if (this_thread.own != NULL)
-        thread_move(this_thread.own, this_thread.pinned);
+    history = (reuse_history){0};
+    heap = (heap_figures){.most = SIZE_MAX, .room = SIZE_MAX};
+    now = 1000000;
+    renews = false;
+    retention_on_clock(&history, heap, renews, now);
     return 0;
 }
 
-static void a_first_spike_goes_in_the_frees_and_a_second_stays(UNUSED void **state)
+static void obey(void)
 {
-    assert_int_equal(spike(32 * MIB), 0);
-    assert_int_equal(spike(32 * MIB), 32 * MIB);
-    uint64_t purged = purge_total();
-    assert_int_equal(spike(32 * MIB), 32 * MIB);
-    assert_int_equal(purge_total(), purged);
+    size_t bytes = retention_plan(&history, heap).bytes;
+    heap.idle -= bytes;
+    if (bytes != 0)
+        retention_on_purge(&history, bytes, now);
 }
 
-static void spikes_with_pauses_stay_once_they_are_a_habit(UNUSED void **state)
+static void take(size_t bytes)
 {
-    for (int round = 0; round < 4; round++) {
-        assert_int_equal(spike(32 * MIB), 0);
-        advance_clock(1000);
+    size_t fresh = excess(bytes, heap.idle);
+    heap.idle -= bytes - fresh;
+    heap.live += bytes;
+    faulted += fresh;
+    retention_on_idle(&history, heap.idle);
+    retention_on_fresh(&history, fresh, now);
+}
+
+static void give(size_t bytes)
+{
+    heap.live -= bytes;
+    heap.idle += bytes;
+    retention_on_idle(&history, heap.idle);
+    obey();
+}
+
+/* Returns the holes that were found to have lasted. */
+static purge_plan wait(uint64_t milliseconds)
+{
+    purge_plan lasting = {0};
+    for (uint64_t end = now + milliseconds; now < end;) {
+        now += smaller(TICK, end - now);
+        purge_plan plan = retention_on_clock(&history, heap, renews, now);
+        lasting = plan.bytes != 0 ? plan : lasting;
+        obey();
     }
-    assert_int_equal(spike(32 * MIB), 32 * MIB);
+    return lasting;
+}
+
+/* Returns how many of so many spikes took fresh pages. */
+static unsigned spikes(unsigned count, size_t bytes, uint64_t pause)
+{
+    unsigned faulting = 0;
+    for (; count > 0; count--) {
+        wait(pause);
+        faulted = 0;
+        take(bytes);
+        give(bytes);
+        faulting += faulted != 0;
+    }
+    return faulting;
+}
+
+static void a_first_spike_goes_and_so_do_two_more_that_come_later(UNUSED void **state)
+{
+    for (int spike = 0; spike < 3; spike++) {
+        spikes(1, 40 * MIB, 1000);
+        assert_int_equal(heap.idle, 0);
+    }
+}
+
+static void prompt_reuse_stays_whatever_its_amount(UNUSED void **state)
+{
+    for (size_t bytes = MIB; bytes <= 1024 * 1024 * MIB; bytes *= 32) {
+        begin(NULL);
+        assert_int_equal(spikes(3000, bytes, 20), 2);
+    }
+}
+
+static void a_long_refill_that_began_promptly_earns_in_full(UNUSED void **state)
+{
+    spikes(1, 400 * MIB, 0);
+    for (int part = 0; part < 100; part++) {
+        wait(50);
+        take(4 * MIB);
+    }
+    give(400 * MIB);
+    assert_int_equal(heap.idle, 400 * MIB);
+}
+
+static void a_small_prompt_take_does_not_vouch_for_a_later_spike(UNUSED void **state)
+{
+    spikes(1, 40 * MIB, 0);
+    take(16 * KIB);
+    spikes(1, 40 * MIB, 1000);
+    assert_in_range(heap.idle, 0, 32 * KIB);
+}
+
+static void slow_reuse_stays_from_the_third_refill(UNUSED void **state)
+{
+    for (uint64_t pause = 300; pause < REUSE_MS; pause += 1300) {
+        begin(NULL);
+        assert_int_equal(spikes(50, 24 * MIB, pause), 4);
+    }
 }
 
 static void spikes_far_apart_earn_nothing(UNUSED void **state)
 {
-    for (int round = 0; round < 5; round++) {
-        assert_int_equal(spike(32 * MIB), 0);
-        advance_clock(20000);
+    assert_int_equal(spikes(20, 24 * MIB, REUSE_MS + 1000), 20);
+    assert_int_equal(heap.idle, 0);
+}
+
+static void pages_go_when_the_reuse_ends(UNUSED void **state)
+{
+    spikes(10, 200 * MIB, 10);
+    wait(REUSE_MS - TICK);
+    assert_int_equal(heap.idle, 200 * MIB);
+    wait(SLOT_MS + 2 * TICK);
+    assert_int_equal(heap.idle, 0);
+}
+
+static void the_allowance_follows_a_swing_that_narrows(UNUSED void **state)
+{
+    spikes(10, 200 * MIB, 10);
+    assert_int_equal(spikes(3000, 8 * MIB, 10), 0);
+    assert_in_range(heap.idle, 8 * MIB, 16 * MIB);
+}
+
+static void what_has_come_to_stay_is_later_a_first_spike(UNUSED void **state)
+{
+    spikes(10, 200 * MIB, 10);
+    take(200 * MIB);
+    wait(2 * (uint64_t)REUSE_MS);
+    give(200 * MIB);
+    assert_int_equal(heap.idle, 0);
+}
+
+static void only_a_large_share_of_holes_is_worth_splitting(UNUSED void **state)
+{
+    const struct {
+        size_t live, idle, by_splitting;
+    } rows[] = {{100, 30, 0}, {100, 40, 8}, {1000, 240, 0}, {1000, 300, 50}, {4, 6, 5}};
+    for (size_t i = 0; i < sizeof rows / sizeof *rows; i++) {
+        heap.live = rows[i].live * MIB;
+        heap.idle = rows[i].idle * MIB;
+        assert_int_equal(retention_plan(&history, heap).by_splitting / MIB, rows[i].by_splitting);
     }
 }
 
-static void what_was_earned_goes_when_it_lies_unused(UNUSED void **state)
+static void scattered_holes_go_once_they_have_lasted(UNUSED void **state)
 {
-    spike(32 * MIB);
-    spike(32 * MIB);
-    pass_time(1000);
-    assert_int_equal(purge_pending(), 32 * MIB);
-    pass_time(2000);
-    assert_int_equal(purge_pending(), 0);
+    heap.live = 200 * MIB;
+    heap.scattered = 20 * MIB;
+    assert_int_equal(wait(REUSE_MS - TICK).bytes, 0);
+    purge_plan few = wait(2 * (uint64_t)SLOT_MS);
+    assert_int_equal(few.bytes, 20 * MIB);
+    assert_int_equal(few.by_splitting, 0);
+    heap.scattered = 120 * MIB;
+    assert_int_equal(wait(3 * (uint64_t)REUSE_MS).by_splitting, 120 * MIB);
 }
 
-static void a_far_larger_spike_is_a_first_one(UNUSED void **state)
+static void holes_that_keep_filling_never_last(UNUSED void **state)
 {
-    spike(8 * MIB);
-    assert_int_equal(spike(8 * MIB), 8 * MIB);
-    assert_int_equal(spike(256 * MIB), 0);
-}
-
-static void a_small_heap_keeps_at_most_the_cap(UNUSED void **state)
-{
-    spike(100 * MIB);
-    for (int round = 0; round < 4; round++)
-        assert_in_range(spike(100 * MIB), CAP * 3 / 4, CAP);
-}
-
-static void a_large_heap_keeps_a_quarter_until_it_shrinks(UNUSED void **state)
-{
-    static holding live;
-    take(&live, GIB);
-    spike(400 * MIB);
-    assert_in_range(spike(400 * MIB), GIB / 5, GIB / 4);
-    give(&live);
-    assert_in_range(purge_pending(), 0, CAP);
-}
-
-static void the_cap_falls_with_a_very_large_block(UNUSED void **state)
-{
-    void *live = heap_allocate(GIB);
-    spike(200 * MIB);
-    assert_int_equal(spike(200 * MIB), 200 * MIB);
-    heap_free(live);
-    assert_in_range(purge_pending(), 0, CAP);
-}
-
-static void heaps_share_the_cap(UNUSED void **state)
-{
-    for (int heap = 0; heap < 4; heap++) {
-        this_thread.pinned = fresh_arena();
-        spike(48 * MIB);
-        assert_in_range(spike(48 * MIB), BLOCK_BYTES, CAP);
-    }
-}
-
-static void the_background_thread_and_a_delay_lift_the_cap(UNUSED void **state)
-{
-    relaxed_store(&policy.has_background_thread, true);
-    spike(200 * MIB);
-    assert_int_equal(spike(200 * MIB), 200 * MIB);
-    relaxed_store(&policy.has_background_thread, false);
-    set_option("purge_delay", "1s");
-    assert_int_equal(spike(300 * MIB), 300 * MIB);
-}
-
-static void less_stays_as_a_groups_limit_nears(UNUSED void **state)
-{
-    relaxed_store(&policy.group_limit, 300 * MIB);
-    spike(40 * MIB);
-    assert_int_equal(spike(40 * MIB), 40 * MIB);
-    static holding live;
-    take(&live, 230 * MIB);
-    spike(40 * MIB);
-    assert_in_range(spike(40 * MIB), 0, (300 - 230) * MIB / 4);
-    give(&live);
-}
-
-static void idle_pages_go_before_a_mapping_or_another_heap_sets_a_peak(UNUSED void **state)
-{
-    for (int in_another_heap = 0; in_another_heap < 2; in_another_heap++) {
-        start_afresh(NULL);
-        spike(48 * MIB);
-        assert_int_equal(spike(48 * MIB), 48 * MIB);
-        uint64_t before = committed();
-        holding next = {.count = 0};
-        if (in_another_heap) {
-            this_thread.pinned = fresh_arena();
-            take(&next, 48 * MIB);
-        } else {
-            next.blocks[next.count++] = heap_allocate(48 * MIB);
-        }
-        assert_in_range(committed(), 48 * MIB, before + before / 10);
-        give(&next);
-    }
-}
-
-/* Gives the thread a heap of its own that belongs to a node, as on a machine with several. */
-static page_heap *move_to_a_node(void)
-{
-    this_thread.pinned = fresh_arena();
-    this_thread.pinned->pages.heap->node = 1;
-    return this_thread.pinned->pages.heap;
-}
-
-static size_t ledger_updates;
-
-static void count_ledger_updates(const volatile void *address, step_kind kind)
-{
-    ledger_updates += kind != STEP_LOAD && (uintptr_t)address - (uintptr_t)&ledger < CACHE_LINE;
-}
-
-static void a_node_that_purges_and_refills_leaves_the_ledger_alone(UNUSED void **state)
-{
-    static holding live;
-    set_option("purge_delay", "0");
-    move_to_a_node();
-    take(&live, GIB);
-    spike(BLOCK_BYTES);
-    pass_time(TICK_MS);
-    uint64_t purged = purge_total();
-    on_step = count_ledger_updates;
-    for (int round = 0; round < 100; round++) {
-        heap_free(live.blocks[100]);
-        take(&live, BLOCK_BYTES);
-        live.blocks[100] = live.blocks[--live.count];
-    }
-    on_step = NULL;
-    assert_int_equal(purge_total() - purged, 100 * BLOCK_BYTES);
-    assert_int_equal(ledger_updates, 0);
-    give(&live);
-}
-
-static void a_limit_that_is_set_later_is_exact_on_a_node(UNUSED void **state)
-{
-    static holding live;
-    page_heap *heap = move_to_a_node();
-    take(&live, GIB);
-    while (relaxed_load(&heap->retention.unbooked) == 0)
-        take(&live, BLOCK_BYTES);
-    int64_t unbooked = relaxed_load(&heap->retention.unbooked);
-    assert_in_range(unbooked, 1, committed() / 32);
-    uint64_t limit = committed() + (uint64_t)unbooked + 9 * MIB;
-    char text[32];
-    snprintf(text, sizeof text, "%llu", (unsigned long long)limit);
-    set_option("memory_limit", text);
-    take(&live, 8 * MIB);
-    assert_non_null(live.blocks[live.count - 1]);
-    assert_null(heap_allocate(BLOCK_BYTES));
-    give(&live);
-}
-
-static void kept_chunks_are_booked_before_they_become_a_mapping(UNUSED void **state)
-{
-    static holding live;
-    page_heap *heap = move_to_a_node();
-    set_option("purge_delay", "never");
-    take(&live, 512 * MIB);
-    while (relaxed_load(&heap->retention.unbooked) == 0)
-        take(&live, BLOCK_BYTES);
-    give(&live);
-    relaxed_store(&policy.no_mappings, true);
-    void *block = heap_allocate(500 * MIB);
-    relaxed_store(&policy.no_mappings, false);
-    assert_int_equal(relaxed_load(&heap->retention.unbooked), 0);
-    heap_free(block);
-}
-
-static void a_node_renews_the_pages_that_it_keeps_reusing(UNUSED void **state)
-{
-    move_to_a_node();
-    pass_time(TICK_MS);
-    spike(32 * MIB);
-    spike(32 * MIB);
-    uint64_t purged = purge_total();
-    for (int tick = 0; tick < 15000 / TICK_MS; tick++) {
-        holding each = {.count = 0};
-        take(&each, 32 * MIB);
-        pass_time(TICK_MS);
-        give(&each);
-    }
-    assert_int_equal(purge_total() - purged, 32 * MIB);
-}
-
-static void idle_pages_go_before_a_peak_among_many_heaps(UNUSED void **state)
-{
-    for (int heap = 0; heap < 24; heap++)
-        fresh_arena();
-    idle_pages_go_before_a_mapping_or_another_heap_sets_a_peak(state);
-}
-
-static size_t heaps_passed;
-
-static void count_heaps_passed(const volatile void *address, UNUSED step_kind kind)
-{
-    for (page_heap *heap = &boot_heap; heap != NULL; heap = relaxed_load(&heap->next))
-        heaps_passed += address == &heap->next;
-}
-
-static void one_step_looks_at_a_bounded_number_of_heaps(UNUSED void **state)
-{
-    for (int heap = 0; heap < 64; heap++)
-        fresh_arena();
-    on_step = count_heaps_passed;
+    heap.live = 200 * MIB;
     for (int round = 0; round < 20; round++) {
-        heaps_passed = 0;
-        upkeep_shrink(this_thread.pinned, 0);
-        advance_clock(TICK_MS);
-        upkeep_tick(NULL, clock_now());
-        assert_in_range(heaps_passed, 2, 16);
+        heap.scattered = round % 2 == 0 ? 120 * MIB : 0;
+        assert_int_equal(wait(3000).bytes, 0);
     }
-    on_step = NULL;
 }
 
-/* As the superblocks are that a sweep has found sparse. It comes first, while its small heap has
- * most of the cap. */
-static void short_holes_go_once_purged_runs_join_them(UNUSED void **state)
+static void a_peak_spares_only_the_growing_heaps_earned_holes(UNUSED void **state)
 {
-    enum { RUNS = 512 };
-    static page_run runs[RUNS];
-    page_source *source = &this_thread.pinned->pages;
-    for (size_t i = 0; i < RUNS; i++) {
-        page_request request = {.size = UNIT_BYTES, .alignment = 1};
-        assert_true(page_source_take_any(source, &request, &runs[i]));
-    }
-    upkeep_shrink(this_thread.pinned, 0);
-    for (size_t i = 0; i < RUNS; i += 2)
-        page_source_give(source, runs[i]);
-    upkeep_shrink(this_thread.pinned, 0);
-    assert_in_range(purge_pending(), 3 * MIB, 4 * MIB);
-    for (size_t i = 1; i < RUNS; i += 2) {
-        page_source_give_purged(source, runs[i], 0);
-        if (upkeep_shrink_is_due(this_thread.pinned, 0))
-            upkeep_shrink(this_thread.pinned, 0);
-    }
-    assert_in_range(purge_pending(), 0, MIB);
+    take(100 * MIB);
+    spikes(3, 200 * MIB, 0);
+    assert_int_equal(retention_plan_for_peak(&history, heap, 500 * MIB, false).bytes, 200 * MIB);
+    assert_int_equal(retention_plan_for_peak(&history, heap, 500 * MIB, true).bytes, 150 * MIB);
+    assert_int_equal(retention_plan_for_peak(&history, heap, 9 * MIB, false).bytes, 9 * MIB);
 }
 
-static size_t purged_meanwhile;
-
-static int sweep_meanwhile(long number, UNUSED long start, UNUSED long size, long advice)
+static void the_operator_and_a_limit_bound_what_stays(UNUSED void **state)
 {
-    if (number == SYS_madvise && advice == MADV_DONTNEED) {
-        on_system_call = NULL;
-        sweep other = {.effort = INT64_MAX, .reach = PURGE_HOLES, .freed_by = UINT64_MAX};
-        purged_meanwhile = purge_heap(&other, this_thread.pinned->pages.heap, SIZE_MAX);
-    }
-    return 0;
+    heap.least = 10 * MIB;
+    spikes(1, 100 * MIB, 0);
+    assert_int_equal(heap.idle, 10 * MIB);
+    heap.most = 30 * MIB;
+    spikes(3, 100 * MIB, 0);
+    assert_int_equal(heap.idle, 30 * MIB);
+    heap.room = retention_room(128 * MIB, 44 * MIB);
+    spikes(3, 100 * MIB, 0);
+    assert_int_equal(heap.idle, 20 * MIB);
 }
 
-/* The first may stop there for good, as it does in a child that another thread forks. */
-static void a_sweep_that_is_under_way_hides_no_pages_from_another(UNUSED void **state)
+static void a_node_renews_its_pages_every_ten_seconds(UNUSED void **state)
 {
-    spike(32 * MIB);
-    assert_int_equal(spike(32 * MIB), 32 * MIB);
-    on_system_call = sweep_meanwhile;
-    pass_time(3000);
-    assert_int_equal(purged_meanwhile, 32 * MIB - CHUNK_BYTES);
+    renews = true;
+    assert_int_equal(spikes(3500, 100 * MIB, 10), 2 + 3);
 }
 
-static size_t discards;
-
-static int count_discards(long number, UNUSED long start, UNUSED long size, UNUSED long advice)
+static void a_child_earns_nothing_by_purging_what_it_inherits(UNUSED void **state)
 {
-    discards += number == SYS_madvise;
-    return 0;
+    spikes(3, 100 * MIB, 0);
+    retention_on_fork(&history, heap.idle);
+    obey();
+    spikes(1, 100 * MIB, 0);
+    assert_int_equal(heap.idle, 0);
 }
 
-static void one_call_purges_a_bounded_number_of_holes(UNUSED void **state)
-{
-    enum { BLOCKS = 20000 };
-    static void *blocks[BLOCKS];
-    set_option("purge_delay", "1s");
-    for (size_t i = 0; i < BLOCKS; i++)
-        blocks[i] = heap_allocate(64 * KIB);
-    for (size_t i = 0; i < BLOCKS; i += 2)
-        heap_free(blocks[i]);
-    advance_clock(5000);
-    on_system_call = count_discards;
-    for (int call = 0; call < 5000; call++) {
-        discards = 0;
-        heap_free(heap_allocate(64));
-        assert_in_range(discards, 0, 300);
-    }
-    assert_in_range(purge_pending(), 0, 4 * MIB);
-    for (size_t i = 1; i < BLOCKS; i += 2)
-        heap_free(blocks[i]);
-}
-
-#define POLICY_TEST(function) cmocka_unit_test_setup(function, start_afresh)
+#define TEST(function) cmocka_unit_test_setup(function, begin)
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        POLICY_TEST(short_holes_go_once_purged_runs_join_them),
-        POLICY_TEST(a_first_spike_goes_in_the_frees_and_a_second_stays),
-        POLICY_TEST(spikes_with_pauses_stay_once_they_are_a_habit),
-        POLICY_TEST(spikes_far_apart_earn_nothing),
-        POLICY_TEST(what_was_earned_goes_when_it_lies_unused),
-        POLICY_TEST(a_far_larger_spike_is_a_first_one),
-        POLICY_TEST(a_small_heap_keeps_at_most_the_cap),
-        POLICY_TEST(a_large_heap_keeps_a_quarter_until_it_shrinks),
-        POLICY_TEST(the_cap_falls_with_a_very_large_block),
-        POLICY_TEST(heaps_share_the_cap),
-        POLICY_TEST(the_background_thread_and_a_delay_lift_the_cap),
-        POLICY_TEST(less_stays_as_a_groups_limit_nears),
-        POLICY_TEST(idle_pages_go_before_a_mapping_or_another_heap_sets_a_peak),
-        POLICY_TEST(one_call_purges_a_bounded_number_of_holes),
-        POLICY_TEST(a_sweep_that_is_under_way_hides_no_pages_from_another),
-        POLICY_TEST(a_node_that_purges_and_refills_leaves_the_ledger_alone),
-        POLICY_TEST(a_limit_that_is_set_later_is_exact_on_a_node),
-        POLICY_TEST(kept_chunks_are_booked_before_they_become_a_mapping),
-        POLICY_TEST(a_node_renews_the_pages_that_it_keeps_reusing),
-        POLICY_TEST(idle_pages_go_before_a_peak_among_many_heaps),
-        POLICY_TEST(one_step_looks_at_a_bounded_number_of_heaps),
+        TEST(a_first_spike_goes_and_so_do_two_more_that_come_later),
+        TEST(prompt_reuse_stays_whatever_its_amount),
+        TEST(a_long_refill_that_began_promptly_earns_in_full),
+        TEST(a_small_prompt_take_does_not_vouch_for_a_later_spike),
+        TEST(slow_reuse_stays_from_the_third_refill),
+        TEST(spikes_far_apart_earn_nothing),
+        TEST(pages_go_when_the_reuse_ends),
+        TEST(the_allowance_follows_a_swing_that_narrows),
+        TEST(what_has_come_to_stay_is_later_a_first_spike),
+        TEST(only_a_large_share_of_holes_is_worth_splitting),
+        TEST(scattered_holes_go_once_they_have_lasted),
+        TEST(holes_that_keep_filling_never_last),
+        TEST(a_peak_spares_only_the_growing_heaps_earned_holes),
+        TEST(the_operator_and_a_limit_bound_what_stays),
+        TEST(a_node_renews_its_pages_every_ten_seconds),
+        TEST(a_child_earns_nothing_by_purging_what_it_inherits),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

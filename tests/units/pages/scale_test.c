@@ -44,7 +44,7 @@ static size_t steps_past_misaligned_holes(uint32_t holes, size_t size)
     page_run run = {0};
     start_counting();
     assert_false(page_heap_find(heap, RUNS_ANY, size, CHUNK_BYTES, &run));
-    region_add(where, 2 * holes * CHUNK_UNITS + CHUNK_UNITS, 2 * CHUNK_UNITS);
+    region_add(where, 2 * holes * CHUNK_UNITS + CHUNK_UNITS, 2 * CHUNK_UNITS, 0);
     assert_true(page_heap_find(heap, RUNS_ANY, size, CHUNK_BYTES, &run));
     assert_int_equal((uintptr_t)run.start % CHUNK_BYTES, 0);
     return stop_counting();
@@ -78,7 +78,7 @@ static size_t steps_in_full_heap(uint32_t windows)
     page_heap *heap = unlisted_heap();
     page_run run = {0};
     for (uint32_t i = 0; i < windows; i++) {
-        region_add(region_in(heap, FIRST_WINDOW + i), 0, CHUNK_UNITS);
+        region_add(region_in(heap, FIRST_WINDOW + i), 0, CHUNK_UNITS, 0);
         assert_true(page_heap_find(heap, RUNS_ANY, CHUNK_BYTES, 1, &run));
     }
     region_release(run.region, 0, CHUNK_UNITS);
@@ -104,7 +104,7 @@ static void every_region_is_found_wherever_it_lies(UNUSED void **state)
     page_heap *heap = unlisted_heap();
     for (size_t i = 0; i < COUNT_OF(windows); i++) {
         assert_null(page_heap_region(heap, (void *)(windows[i] << WINDOW_SHIFT), false));
-        region_add(region_in(heap, windows[i]), 0, CHUNK_UNITS);
+        region_add(region_in(heap, windows[i]), 0, CHUNK_UNITS, 0);
     }
     size_t listed = 0;
     for (region *each = page_heap_first_region(heap); each != NULL; each = region_after(each)) {
