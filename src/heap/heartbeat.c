@@ -56,7 +56,9 @@ void heartbeat(cache *own)
         self->collected_at = now;
         collect(own);
     }
+    thread_set_cache_aside(true);
     upkeep_tick(own->arena, now);
+    thread_set_cache_aside(false);
 }
 
 void heartbeat_on_growth(cache *own)

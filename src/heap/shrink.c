@@ -81,8 +81,10 @@ static bool shrink_for(arena *due, size_t bytes)
     /* A block pays for purging three times its own size. That is little beside its page faults. */
     sweep step = {.effort = EFFORT_OF_STEP + (int64_t)(bytes / SMALLEST_PAGE * EFFORT_OF_PAGE * 3)};
     bool is_mine = !policy_has_background_thread();
-    if (is_mine)
-        idle_note_purge(heap, sweep_heap(&step, heap, idle_plan(heap).bytes, PURGE_CHEAP, false));
+    /* If nearly all is to go, the arenas' part had better join the rest first. */
+    size_t over = idle_plan(heap).bytes;
+    if (is_mine && idle_in(heap) > over + CHUNK_BYTES)
+        idle_note_purge(heap, sweep_heap(&step, heap, over, PURGE_CHEAP, false));
     bool work_left = release_held(&step, due);
     for (uint32_t i = 0; i < ARENAS_PER_STEP && !work_left; i++) {
         arena *each = arena_table_next(&due->last_shrunk);

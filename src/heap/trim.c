@@ -120,17 +120,14 @@ bool trim_would_gain(size_t slack)
     return bytes > (int64_t)smaller(slack, PTRDIFF_MAX) || (is_unknown && slack < CHUNK_BYTES);
 }
 
-static bool holds_little(cache *own, size_t little)
-{
-    uint64_t bytes = 0;
-    if (own != NULL && own->account.charged > little)
-        cache_measure(own, &bytes, &bytes);
-    return bytes <= little;
-}
-
+/* A cache that is left alone counts towards the pad. */
 size_t trim_to(cache *own, size_t pad)
 {
-    if (holds_little(own, larger(pad, LITTLE_BYTES)))
-        own = NULL;
-    return own != NULL || trim_would_gain(larger(pad, UNIT_BYTES)) ? purge_down_to(own, pad) : 0;
+    uint64_t cached = 0;
+    if (own != NULL && own->account.charged > LITTLE_BYTES)
+        cache_measure(own, &cached, &cached);
+    if (cached > larger(pad / 2, LITTLE_BYTES))
+        return purge_down_to(own, pad);
+    pad = excess(pad, cached);
+    return trim_would_gain(larger(pad, UNIT_BYTES)) ? purge_down_to(NULL, pad) : 0;
 }

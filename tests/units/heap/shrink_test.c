@@ -221,7 +221,7 @@ static void short_holes_go_once_purged_runs_join_them(UNUSED void **state)
     static page_run runs[RUNS];
     page_source *source = &this_thread.pinned->pages;
     static holding live; /* beside which the holes are few */
-    take(&live, 16 * MIB);
+    take(&live, 12 * MIB);
     for (size_t i = 0; i < RUNS; i++) {
         page_request request = {.size = UNIT_BYTES, .alignment = 1};
         assert_true(page_source_take_any(source, &request, &runs[i]));
@@ -236,7 +236,7 @@ static void short_holes_go_once_purged_runs_join_them(UNUSED void **state)
         if (shrink_is_due())
             shrink_step(0);
     }
-    assert_in_range(purge_pending(), 0, MIB);
+    assert_in_range(purge_pending(), 0, 12 * MIB / 8); /* a step */
     give(&live);
 }
 
