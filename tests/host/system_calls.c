@@ -12,7 +12,7 @@
 #endif
 
 enum { LOADING, STARTING, WORKING, EXITING, STAGES };
-enum { CLONE3 = 435, ADVICE = 1000, ADVICE_COLD = 20, NUMBERS = 1100 };
+enum { CLONE3 = 435, ADVICE = 1000, ADVICE_COLD = 20, ADVICE_COLLAPSE = 25, NUMBERS = 1100 };
 
 #define CALL(name)        \
     {                     \
@@ -40,6 +40,7 @@ static const struct {
     CALL(rt_sigprocmask),
     CALL(write),
     {"madvise:COLD", ADVICE + ADVICE_COLD},
+    {"madvise:COLLAPSE", ADVICE + ADVICE_COLLAPSE},
     {"madvise:DONTNEED", ADVICE + MADV_DONTNEED},
     {"madvise:HUGEPAGE", ADVICE + MADV_HUGEPAGE},
     {"madvise:NOHUGEPAGE", ADVICE + MADV_NOHUGEPAGE},
@@ -48,8 +49,9 @@ static const struct {
 
 /* A "?" marks a call that depends on the machine, or on where the kernel puts a mapping. */
 #define AT_START "openat read close mmap ?munmap madvise:NOHUGEPAGE madvise:WIPEONFORK "
-#define AT_WORK \
-    "mmap munmap mremap madvise:DONTNEED madvise:NOHUGEPAGE ?madvise:HUGEPAGE ?madvise:COLD "
+#define AT_WORK                                                                               \
+    "mmap munmap mremap madvise:DONTNEED madvise:NOHUGEPAGE ?madvise:HUGEPAGE ?madvise:COLD " \
+    "?madvise:COLLAPSE "
 #define FOR_A_REPORT "mmap munmap prctl getpid rt_sigprocmask rt_sigpending write "
 
 static bool made[STAGES][NUMBERS]; /* by the main thread */
@@ -151,7 +153,7 @@ static void with_the_background_thread(void)
 {
     require_lists(AT_START "rt_sigprocmask mprotect clone ?madvise:DONTNEED ", "",
                   "rt_sigprocmask prctl nanosleep ?munmap ?mmap ?madvise:DONTNEED "
-                  "?madvise:NOHUGEPAGE ?madvise:COLD ");
+                  "?madvise:NOHUGEPAGE ?madvise:COLD ?madvise:HUGEPAGE ?madvise:COLLAPSE ");
 }
 
 static void with_a_report(void)
