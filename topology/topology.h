@@ -83,6 +83,7 @@ typedef struct {
     bool has_large; /* large blocks have a mode of their own */
     numa_mode large;
     node_list large_nodes;
+    size_t large_min;
     bool asks_hwloc;          /* for the caches, unless a seccomp filter might kill for that */
     char *const *environment; /* for HANDOVER_VARIABLE and hwloc's own; may be NULL */
 } topology_request;
@@ -100,15 +101,18 @@ typedef struct {
 typedef struct {
     uint32_t node_count; /* at least 1 */
     const topology_node *nodes;
-    uint32_t arena_count;          /* at least 1; the arenas of one node are adjacent */
-    const int32_t *arena_node;     /* an index into nodes, or NO_NODE where it spans several */
-    const uint16_t *arena_l3;      /* equal for arenas under one L3 cache; 0 if unknown */
+    uint32_t arena_count;      /* at least 1; the arenas of one node are adjacent */
+    const int32_t *arena_node; /* an index into nodes, or NO_NODE where it spans several */
+    /* For each arena, the next in the ring of those on its node that share its L3 cache. NULL if
+     * the caches are unknown, or each node has one. */
+    const uint16_t *neighbours;
     uint32_t cpu_limit;            /* one more than the highest CPU number that may ever run */
     _Atomic uint16_t *cpu_arena;   /* read it with topology_arena_of_cpu */
     uint32_t cpu_count;            /* CPUs online at start-up */
     placement_policy policy;       /* for the pages of the arenas above */
     placement_policy asked_policy; /* for pages that the program asks for on a named node */
     placement_policy large_policy; /* with PLACE_LARGE, or PLACE_NONE if they go as the others do */
+    size_t large_min;              /* the least block that it is for */
     node_list listed, large_listed; /* as in the request */
     const char *findings;           /* what was found, chosen and lost, as whole lines */
     const char *complaints;         /* a line for each list that names nodes in vain */
@@ -130,6 +134,16 @@ static inline uint32_t topology_arena_of_cpu(const topology *self, uint32_t cpu)
     return arena != NO_ARENA_YET ? arena : topology_adopt_cpu(self, cpu);
 }
 
+/* Besides the CPUs' arenas, each node has one for requests that name it, and may have one for large
+ * blocks. */
+static inline uint32_t topology_all_arenas(const topology *self)
+{
+    return self->arena_count + self->node_count * (self->large_policy != PLACE_NONE ? 2 : 1);
+}
+
+/* The entry of `nodes` that is to get the calling thread's large blocks. */
+uint32_t topology_large_home(const topology *self);
+
 /* Writes the arena's CPUs, such as "0-3,8", cut to fit. Returns the length that it needs. */
 size_t topology_format_cpus(const topology *self, uint32_t arena, char *buffer, size_t size);
 
@@ -141,6 +155,12 @@ uint32_t current_cpu(void);
  * node to try first, or NO_NODE. PLACE_INTERLEAVE ignores it. Keeps errno, takes no lock and
  * allocates nothing. After a refusal the pages go by first touch. */
 bool placement_apply(void *start, size_t size, placement_policy policy, int node);
+
+/* As placement_apply, but the next pages that are faulted in can come from one node only: `node`,
+ * or when interleaving the one whose turn it is. Returns whether that set a policy, which
+ * placement_unpin takes away. */
+bool placement_pin(void *start, size_t size, placement_policy how, int node, size_t turn);
+void placement_unpin(void *start, size_t size);
 
 /* Whether pages can be asked for on this entry of `nodes`, in the cpuset as it is now. It may call
  * mbind, so it is only for a request that names a node. */

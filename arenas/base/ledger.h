@@ -16,6 +16,8 @@ typedef struct {
     counter mapped_block_bytes;
     counter huge_block_bytes; /* of those, in mappings that are to have huge pages */
     counter metadata;         /* the part of `committed` that is records */
+    counter reserved;         /* of the machine's pool of huge pages */
+    counter reserved_misses;  /* how often that had too few */
 
     alignas(CACHE_LINE) _Atomic size_t granted; /* to thread caches, of CACHE_TOTAL */
 } memory_ledger;

@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-typedef enum { HUGE_AUTO, HUGE_ALWAYS, HUGE_NEVER } huge_mode;
+typedef enum { HUGE_AUTO, HUGE_ALWAYS, HUGE_NEVER, HUGE_RESERVED } huge_mode;
 
 #define KEEP_ALL UINT64_MAX
 #define DELAY_NEVER UINT64_MAX
@@ -28,6 +28,7 @@ typedef struct {
 
     /* What start-up found. */
     _Atomic uint64_t kernel_huge_pages; /* a huge_mode; auto is the kernel's "madvise" */
+    atomic_bool spares_advice;          /* as in resources.h */
     _Atomic uint64_t huge_page_bytes;   /* 0 before start-up */
     _Atomic uint64_t group_limit;       /* of the control group's memory; 0 is none */
 } heap_policy;

@@ -1,6 +1,7 @@
 #include "arenas/base/system.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 
@@ -8,6 +9,7 @@
 #include "arenas/base/ledger.h"
 #include "arenas/base/locking.h"
 #include "arenas/base/numbers.h"
+#include "arenas/base/reserved_pool.h"
 #include "topology/base/syscall.h"
 
 /* Older headers lack these. */
@@ -107,11 +109,17 @@ void system_unmap_unused(void *start, size_t size)
 
 bool system_unmap(void *start, size_t size)
 {
+    /* Beforehand, since the addresses may be another thread's at once. */
+    bool is_reserved = reserved_within(start, size);
+    if (is_reserved && !reserved_forget(start, size))
+        return false;
     int saved_errno = begin_hooked_call();
     bool done = munmap(start, size) == 0;
     end_hooked_call(saved_errno);
     if (done)
         counter_subtract(&ledger.mapped, size);
+    else if (is_reserved)
+        reserved_remember(start, size);
     return done;
 }
 
@@ -126,7 +134,7 @@ void *system_remap(void *start, size_t size, size_t new_size, bool may_move)
     return moved;
 }
 
-bool system_discard(void *start, size_t size)
+static bool discard_ordinary(void *start, size_t size)
 {
     int saved_errno = begin_hooked_call();
     bool done = madvise(start, size, heap_is_secret() ? ADVICE_DISCARD_LOCKED : MADV_DONTNEED) == 0;
@@ -134,8 +142,25 @@ bool system_discard(void *start, size_t size)
     return done;
 }
 
+bool system_discard(void *start, size_t size)
+{
+    if (!reserved_within(start, size))
+        return discard_ordinary(start, size);
+    for (char *at = start, *end = at + size; at < end;) {
+        size_t ordinary = reserved_extent(at, (size_t)(end - at), false);
+        if (ordinary != 0 && !discard_ordinary(at, ordinary))
+            return false;
+        size_t reserved = reserved_extent(at + ordinary, (size_t)(end - at) - ordinary, true);
+        memset(at + ordinary, 0, reserved);
+        at += ordinary + reserved;
+    }
+    return true;
+}
+
 void system_advise_huge(void *start, size_t size, bool huge)
 {
+    if (reserved_within(start, size))
+        return;
     raw_syscall(SYS_madvise, (long)start, (long)size, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE, 0, 0,
                 0);
 }
@@ -147,6 +172,8 @@ void system_split_huge(void *page)
 
 collapse_result system_collapse(void *start, size_t size)
 {
+    if (reserved_within(start, size))
+        return COLLAPSED;
     long result = raw_syscall(SYS_madvise, (long)start, (long)size, ADVICE_COLLAPSE, 0, 0, 0);
     return result == 0 ? COLLAPSED : result == -EINVAL ? COLLAPSE_UNKNOWN : COLLAPSE_FAILED;
 }
@@ -155,7 +182,7 @@ collapse_result system_collapse(void *start, size_t size)
  * would bring a neighbour's page table along, and with it small pages. */
 void system_forget_advice(void *start, size_t size, size_t huge_page)
 {
-    char *fresh = map_and_trim(size, huge_page);
+    char *fresh = reserved_within(start, size) ? NULL : map_and_trim(size, huge_page);
     if (fresh != NULL && syscall_failed(raw_syscall(SYS_mremap, (long)fresh, (long)size, (long)size,
                                                     MREMAP_MAYMOVE | MREMAP_FIXED, (long)start, 0)))
         unmap_raw(fresh, size);

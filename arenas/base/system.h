@@ -35,7 +35,8 @@ bool system_unmap(void *start, size_t size);
 /* Returns the new start. After NULL the mapping is as it was. */
 void *system_remap(void *start, size_t size, size_t new_size, bool may_move);
 
-/* Gives pages back. They read as zero afterwards only if this returns true. */
+/* Gives pages back. They read as zero afterwards only if this returns true. Reserved huge pages
+ * are cleared instead. */
 bool system_discard(void *start, size_t size);
 
 void system_advise_huge(void *start, size_t size, bool huge);

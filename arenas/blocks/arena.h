@@ -58,8 +58,9 @@ _Static_assert((int)DESCRIPTOR_STACKS >= (int)MOST_DESCRIPTOR_LINES, "each lengt
 struct arena {
     uint32_t number; /* in routes, and for arena_at */
     uint32_t first_sibling, sibling_count;
-    _Atomic int node; /* the kernel's id, or NO_NODE */
-    bool named;       /* it serves requests that name its node, not CPUs */
+    uint32_t neighbour; /* the next sibling that shares its L3 cache, in a ring; 0 if unknown */
+    _Atomic int node;   /* the kernel's id, or NO_NODE */
+    bool named;         /* it serves requests that name its node, not CPUs */
 
     alignas(CACHE_LINE) page_source pages;
     tagged_stack descriptors[DESCRIPTOR_STACKS]; /* retired ones, by length */

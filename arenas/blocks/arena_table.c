@@ -29,7 +29,7 @@ const topology *arena_table_layout(void)
 uint32_t arena_table_end(void)
 {
     const topology *layout = arena_table_layout();
-    return FIRST_CPU_ARENA + (layout != NULL ? layout->arena_count + layout->node_count : 0);
+    return FIRST_CPU_ARENA + (layout != NULL ? topology_all_arenas(layout) : 0);
 }
 
 arena *arena_table_next(_Atomic uint32_t *last)
@@ -40,6 +40,11 @@ arena *arena_table_next(_Atomic uint32_t *last)
         number++;
     relaxed_store(last, number < end ? number : 0);
     return number < end ? arena_at(number) : NULL;
+}
+
+uint32_t arena_next_neighbour(uint32_t number)
+{
+    return FIRST_CPU_ARENA + (uint32_t)arena_table_layout()->neighbours[number - FIRST_CPU_ARENA];
 }
 
 static page_heap *heap_of_node(const topology *layout, int32_t index)
@@ -94,6 +99,8 @@ static __attribute__((noinline)) arena *create_cpu_arena(const topology *layout,
         end++;
     self->first_sibling = FIRST_CPU_ARENA + first;
     self->sibling_count = end - first;
+    if (layout->neighbours != NULL)
+        self->neighbour = arena_next_neighbour(self->number);
     return publish(self);
 }
 
@@ -133,4 +140,31 @@ int arena_of_node(int node, arena **found)
         return *found != NULL ? 0 : ENOMEM;
     }
     return EINVAL;
+}
+
+static bool is_placed_as_large(const topology *layout, size_t size)
+{
+    return layout != NULL && layout->large_policy != PLACE_NONE && size >= layout->large_min;
+}
+
+/* It has a heap of its own, so that the pages which it reuses lie where new ones would. */
+arena *arena_for_large(arena *usual, size_t size)
+{
+    const topology *layout = arena_table_layout();
+    if (!is_placed_as_large(layout, size))
+        return usual;
+    uint32_t index = topology_large_home(layout);
+    uint32_t number = FIRST_CPU_ARENA + layout->arena_count + layout->node_count + index;
+    arena *self = arena_at(number);
+    if (self != NULL)
+        return self;
+    int node = layout->nodes[index].id;
+    self = new_arena(number, page_heap_create(layout->large_policy, node, true), node);
+    return self != NULL ? publish(self) : usual;
+}
+
+bool arena_lacks_large_policy(const arena *self, size_t size)
+{
+    return !self->named && is_placed_as_large(arena_table_layout(), size) &&
+           (self->pages.heap->placement & PLACE_LARGE) == 0;
 }

@@ -5,6 +5,8 @@
 #include "arenas/blocks/superblock.h"
 #include "arenas/pages/idle.h"
 
+enum { NEIGHBOURS_PER_FILL = 16 }; /* the CPUs under one L3 cache of an AMD server */
+
 enum {
     SUPERBLOCKS_PER_FILL = 16, /* each may miss the CPU's cache; this keeps a fill to a few us */
     SIBLINGS_PER_FILL = 4,     /* likewise, however many arenas the node has */
@@ -22,11 +24,28 @@ static bool has_surplus(tagged_stack *partial)
     return entry != NULL;
 }
 
+/* Blocks that these have freed may still be in the cache that this CPU shares with them. */
+static size_t fill_from_neighbours(arena *self, size_class class, void **blocks, size_t want)
+{
+    size_t count = 0;
+    uint32_t number = self->neighbour;
+    for (size_t left = NEIGHBOURS_PER_FILL; count == 0 && number != self->number && left > 0;
+         left--) {
+        arena *other = arena_at(number);
+        if (other != NULL && has_surplus(&other->classes[class].partial))
+            count = superblock_fill_from(self, &other->classes[class].partial, blocks, want, 1);
+        number = arena_next_neighbour(number);
+    }
+    return count;
+}
+
 /* Goes round the siblings a few at a time, and stays with one that has a surplus. */
 static size_t fill_by_adoption(arena *self, size_class class, void **blocks, size_t want)
 {
+    size_t count = self->neighbour != 0 ? fill_from_neighbours(self, class, blocks, want) : 0;
+    if (count != 0)
+        return count;
     uint32_t turn = relaxed_load(&self->next_sibling);
-    size_t count = 0;
     for (size_t left = smaller(self->sibling_count, SIBLINGS_PER_FILL); left > 0; left--) {
         arena *sibling = arena_at(self->first_sibling + turn);
         if (sibling != NULL && sibling != self && has_surplus(&sibling->classes[class].partial))

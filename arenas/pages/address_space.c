@@ -2,7 +2,9 @@
 
 #include "arenas/base/ledger.h"
 #include "arenas/base/system.h"
+#include "arenas/pages/huge_pages.h"
 #include "arenas/pages/mapping.h"
+#include "arenas/pages/reserved_growth.h"
 
 enum {
     GROWTH_DIVISOR = 8, /* few steps, but mlockall and strict overcommit pay for all of one */
@@ -91,6 +93,11 @@ static uintptr_t advance_frontier(page_heap *self, size_t least, size_t *size)
     return 0;
 }
 
+uintptr_t page_heap_find_gap(page_heap *self, size_t size)
+{
+    return advance_frontier(self, size, &size);
+}
+
 void page_heap_note_gap(page_heap *self, uintptr_t address)
 {
     uintptr_t offset = address - relaxed_load(&self->lane);
@@ -148,7 +155,7 @@ static bool map_more(page_heap *self, size_t least, size_t size, size_t enough, 
     if (start != NULL) {
         page_map_note_growth(start);
         placement_apply(start, size, self->placement, self->node);
-        system_advise_huge(start, size, is_dense);
+        huge_pages_for_growth((page_run){start, size, NULL}, is_dense);
         is_spare = enough != 0 && page_heap_next(self, NULL, RUNS_ANY, units_of(enough)) != NULL;
         if (!is_spare &&
             page_heap_attach(self, (page_run){start, size, NULL}, is_dense ? CHUNK_ADVISED : 0))
@@ -168,7 +175,7 @@ bool page_heap_grow(page_heap *self, size_t size, bool is_dense)
     bool is_first = shared_update(fetch_add, &self->growers, 1, relaxed) == 0;
     size_t step =
         is_first ? smaller(relaxed_load(&self->mapped) / GROWTH_DIVISOR, LARGEST_STEP_BYTES) : 0;
-    bool grown = false;
+    bool grown = reserved_is_chosen() && reserved_grow(self, least, is_first);
     for (size_t last = 0; !grown && last != least; step /= 2) {
         last = larger(round_down(step, CHUNK_BYTES), least);
         grown = map_more(self, least, last, !is_first && size != least ? size : 0, is_dense);

@@ -37,3 +37,6 @@ size_t page_heaps_mapped(void);
 
 /* A heap's part of an amount for the whole process, by how much it has mapped. */
 size_t page_heap_share(page_heap *self, size_t bytes);
+
+/* Where to map so many bytes, or 0 for anywhere. The next search starts behind them. */
+uintptr_t page_heap_find_gap(page_heap *self, size_t size);

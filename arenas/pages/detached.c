@@ -5,6 +5,7 @@
 #include "arenas/pages/commitment.h"
 #include "arenas/pages/idle.h"
 #include "arenas/pages/mapping.h"
+#include "arenas/pages/reserved_growth.h"
 #include "arenas/pages/zero_pages.h"
 
 /* How many of the `most` bytes from a chunk on are wholly free chunks, across windows. */
@@ -79,19 +80,34 @@ static bool occupy_chunks(page_source *source, page_run chunks, size_t dirty)
 }
 
 /* A search comes up empty after a growth only if other threads took the pages. */
-bool detached_take(page_source *source, size_t size, size_t alignment, bool zeroed, page_run *pages)
+static bool take(page_source *source, size_t size, size_t alignment, bool zeroed, bool needs_pool,
+                 page_run *pages)
 {
     size = round_up(larger(size, 1), CHUNK_BYTES);
     size_t dirty = 0;
     while (!page_heap_detach(source->heap, size, alignment, pages, &dirty)) {
-        if (!page_heap_grow(source->heap, size + excess(alignment, CHUNK_BYTES), false))
+        size_t growth = size + excess(alignment, CHUNK_BYTES);
+        if (!(needs_pool ? reserved_grow(source->heap, growth, true)
+                         : page_heap_grow(source->heap, growth, false)))
             return false;
+        needs_pool = false; /* small pages make up the rest */
     }
     if (!occupy_chunks(source, *pages, dirty))
         return false;
     if (zeroed && dirty != 0)
         zero_pages_clear(pages->start, size);
     return true;
+}
+
+bool detached_take(page_source *source, size_t size, size_t alignment, bool zeroed, page_run *pages)
+{
+    return take(source, size, alignment, zeroed, false, pages);
+}
+
+bool detached_take_reserved(page_source *source, size_t size, size_t alignment, bool zeroed,
+                            page_run *pages)
+{
+    return ledger_has_room(size) && take(source, size, alignment, zeroed, true, pages);
 }
 
 static bool is_whole_chunks(page_run pages)

@@ -16,7 +16,8 @@ enum {
 
 static huge_mode chosen_mode(void)
 {
-    return (huge_mode)relaxed_load(&policy.huge_pages);
+    huge_mode mode = (huge_mode)relaxed_load(&policy.huge_pages);
+    return mode == HUGE_RESERVED ? HUGE_AUTO : mode; /* for the pages that the pool lacks */
 }
 
 static huge_mode kernel_mode(void)
@@ -69,8 +70,8 @@ static void advise(region *where, uint32_t first, uint32_t end, bool huge)
 /* A fault in advised memory takes a huge page of another node before small ones of its own. */
 static bool risks_another_node(const page_heap *heap)
 {
-    return heap->node != NO_NODE && heap->placement != PLACE_BIND &&
-           heap->placement != PLACE_INTERLEAVE && chosen_mode() == HUGE_AUTO;
+    return heap->node != NO_NODE && placement_kind(heap->placement) != PLACE_BIND &&
+           placement_kind(heap->placement) != PLACE_INTERLEAVE && chosen_mode() == HUGE_AUTO;
 }
 
 /* A collapse stays on the node, but stops the other threads' faults. So it only tests that the node
@@ -95,6 +96,19 @@ static volatile char *first_to_touch(page_run chunk)
 static bool advice_may_differ(void)
 {
     return page_heaps_mapped() <= FINELY_MAPPED_BYTES;
+}
+
+/* The advice against huge pages also forbids smaller folios, so it is given only where it is
+ * needed: where a huge page would make a small process large, and where chunks must join up with
+ * those whose advice was withdrawn. */
+void huge_pages_for_growth(page_run fresh, bool is_dense)
+{
+    bool is_needed =
+        chosen_mode() == HUGE_NEVER || !relaxed_load(&policy.spares_advice) ||
+        (chunks_can_be_huge() && !advice_may_differ()) ||
+        (kernel_mode() == HUGE_ALWAYS && page_heaps_mapped() + fresh.size <= CHUNK_BYTES);
+    if (is_dense || is_needed)
+        system_advise_huge(fresh.start, fresh.size, is_dense);
 }
 
 static void withdraw_advice(region *where, uint32_t first)
@@ -253,7 +267,9 @@ void huge_pages_for_run(const page_heap *heap, page_run run, size_t kept_bytes, 
         return;
     /* With no advice at all, the kernel takes huge pages from the node alone. And the page tables
      * that a purge left, which would keep the pages small, go too. So would a lock. */
-    if (!forced && (heap->placement == PLACE_NONE || heap->placement == PLACE_PREFER) &&
+    if (!forced &&
+        (placement_kind(heap->placement) == PLACE_NONE ||
+         placement_kind(heap->placement) == PLACE_PREFER) &&
         !heap_is_secret() && advice_may_differ()) {
         first = (uint32_t)larger(first, round_up(unit + units_of(kept_bytes), CHUNK_UNITS));
         if (first >= end ||
@@ -285,7 +301,7 @@ void huge_pages_for_mapping(const page_heap *heap, page_run mapping, bool is_den
 
 void huge_pages_after_leap(page_run mapping)
 {
-    if (chosen_mode() == HUGE_AUTO && kernel_mode() != HUGE_ALWAYS)
+    if (chosen_mode() == HUGE_AUTO && kernel_mode() == HUGE_AUTO)
         system_advise_huge(mapping.start, mapping.size, false);
 }
 

@@ -22,6 +22,9 @@ page_preparation huge_pages_for_dense, huge_pages_for_refill, huge_pages_for_spa
 void huge_pages_for_run(const page_heap *heap, page_run run, size_t kept_bytes, size_t dirty_bytes);
 
 bool huge_pages_suit_mapping(const page_heap *heap, bool is_dense);
+/* For chunks that a page heap has just mapped. */
+void huge_pages_for_growth(page_run fresh, bool is_dense);
+
 void huge_pages_for_mapping(const page_heap *heap, page_run mapping, bool is_dense);
 
 /* A mapping has grown so far that its room may stay untouched. */

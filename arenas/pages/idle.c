@@ -78,8 +78,8 @@ purge_plan idle_plan_for_peak(page_heap *heap)
  * tell, and only a purge brings it home, so reuse must not keep it resident for ever. */
 static bool may_hold_remote_pages(const page_heap *heap)
 {
-    return heap->node != NO_NODE && heap->placement != PLACE_BIND &&
-           heap->placement != PLACE_INTERLEAVE;
+    return heap->node != NO_NODE && placement_kind(heap->placement) != PLACE_BIND &&
+           placement_kind(heap->placement) != PLACE_INTERLEAVE;
 }
 
 purge_plan idle_plan_on_clock(page_heap *heap, uint64_t now)

@@ -7,6 +7,7 @@
 #include "arenas/pages/idle.h"
 #include "arenas/pages/large_mapping.h"
 #include "arenas/pages/purge.h"
+#include "arenas/pages/reserved_growth.h"
 #include "arenas/pages/zero_pages.h"
 
 enum {
@@ -22,6 +23,11 @@ enum {
 static bool has_no_mappings(void)
 {
     return relaxed_load(&policy.no_mappings);
+}
+
+bool large_pages_are_detached(page_run pages)
+{
+    return pages.region == NULL && (has_no_mappings() || reserved_within(pages.start, pages.size));
 }
 
 static size_t run_size(size_t size)
@@ -112,7 +118,8 @@ bool large_pages_would_be_huge(page_source *source, size_t size, large_kind kind
 static bool better_mapped(size_t size, large_kind kind)
 {
     return kind >= LARGE_GROWING && (size >= REMAP_BYTES || earns_huge_pages(size, kind)) &&
-           !has_no_mappings() && relaxed_load(&ledger.mapped_blocks) < MOST_REMAPPED_BLOCKS;
+           !has_no_mappings() && !reserved_may_serve() &&
+           relaxed_load(&ledger.mapped_blocks) < MOST_REMAPPED_BLOCKS;
 }
 
 bool large_pages_take(page_source *source, size_t size, size_t alignment, large_kind kind,
@@ -120,6 +127,9 @@ bool large_pages_take(page_source *source, size_t size, size_t alignment, large_
 {
     if (kind == LARGE_FILLING && !earns_huge_pages(size, kind))
         kind = LARGE_GROWING;
+    if (!fits_page_heap(size, alignment) && reserved_is_chosen() &&
+        detached_take_reserved(source, size, alignment, kind == LARGE_ZEROED, pages))
+        return true;
     if (!fits_page_heap(size, alignment))
         return has_no_mappings()
                    ? detached_take(source, size, alignment, kind == LARGE_ZEROED, pages)
@@ -145,7 +155,7 @@ void large_pages_give(page_source *source, page_run pages, bool is_guarded)
 {
     if (pages.region != NULL) {
         give_run(source, pages, pages.size);
-    } else if (!has_no_mappings() || !detached_give(source, pages)) {
+    } else if (!large_pages_are_detached(pages) || !detached_give(source, pages)) {
         page_source_note_freed(source, pages.size);
         large_mapping_give(source, pages, is_guarded);
     }
@@ -154,8 +164,9 @@ void large_pages_give(page_source *source, page_run pages, bool is_guarded)
 bool large_pages_resize(page_source *source, page_run *pages, size_t size, bool may_move)
 {
     if (pages->region == NULL)
-        return has_no_mappings() ? detached_resize(source, pages, size)
-                                 : large_mapping_resize(source, pages, size, may_move);
+        return large_pages_are_detached(*pages)
+                   ? detached_resize(source, pages, size)
+                   : large_mapping_resize(source, pages, size, may_move);
     if (size >= LONGEST_RUN_BYTES)
         return false;
     size = run_size(size);

@@ -45,3 +45,7 @@ static inline size_t large_with_headroom(size_t size, size_t present)
 {
     return larger(size, smaller(present + present / 4, PTRDIFF_MAX));
 }
+
+/* Whether they go back to the page heap, and cannot be remapped, though they belong to no region.
+ */
+bool large_pages_are_detached(page_run pages);

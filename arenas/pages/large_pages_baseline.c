@@ -58,3 +58,9 @@ bool large_pages_would_be_huge(page_source *source, size_t size, large_kind kind
     (void)kind;
     return false;
 }
+
+bool large_pages_are_detached(page_run pages)
+{
+    (void)pages;
+    return false;
+}

@@ -4,6 +4,7 @@
 #include "arenas/base/system.h"
 #include "arenas/pages/address_space.h"
 #include "arenas/pages/commitment.h"
+#include "arenas/pages/reserved_growth.h"
 
 enum {
     CALLS_PER_STEP = 32,          /* of munmap, which come to about 0.3 ms */
@@ -19,7 +20,7 @@ static bool is_free(region *where, uint32_t unit, bool dirty_too)
 
 /* Once the pages are gone, another thread may map the same addresses and add them to this region.
  * So all that describes them is reset first. */
-static size_t unmap_chunks(page_heap *self, region *where, uint32_t unit, uint32_t count)
+static size_t unmap_alike(page_heap *self, region *where, uint32_t unit, uint32_t count)
 {
     page_run run = region_run(where, unit, count);
     if (!region_claim(where, unit, count))
@@ -40,6 +41,19 @@ static size_t unmap_chunks(page_heap *self, region *where, uint32_t unit, uint32
     }
     shared_update(fetch_add, &self->retention.idle, dirty, relaxed);
     return dirty < 0 ? (size_t)-dirty : 0;
+}
+
+static size_t unmap_chunks(page_heap *self, region *where, uint32_t unit, uint32_t count)
+{
+    if (!reserved_within(region_run(where, unit, count).start, bytes_of(count)))
+        return unmap_alike(self, where, unit, count);
+    size_t dirty = 0;
+    for (uint32_t end = unit + count; unit < end; unit += count) {
+        count = end - unit;
+        if (reserved_fit_unmapping(where, &unit, &count))
+            dirty += unmap_alike(self, where, unit, count);
+    }
+    return dirty;
 }
 
 size_t page_heap_unmap_chunk(page_heap *self, region *where, uint32_t unit)
@@ -80,6 +94,11 @@ static bool span_is_unused(region *where, uint32_t unit)
 /* The spans after it are the rest of a step of growth, which no purge would ever come to. */
 void page_heap_unmap_spans(page_heap *self, region *where, uint32_t unit)
 {
+    /* Only unmapping gives a reserved page back, so it does not wait for the rest of its span. */
+    uint32_t span = (uint32_t)round_down(unit, SPAN_UNITS);
+    if (reserved_within(region_run(where, span, SPAN_UNITS).start, bytes_of(SPAN_UNITS)) &&
+        page_heaps_mapped() <= FINELY_MAPPED_BYTES)
+        unmap_free_chunks(self, where, span, span + SPAN_UNITS, false, CALLS_PER_STEP);
     for (unit = (uint32_t)round_down(unit, SPAN_UNITS); where != NULL; unit = 0) {
         uint32_t end = unit;
         while (end < WINDOW_UNITS && span_is_unused(where, end))

@@ -40,6 +40,7 @@ static uint32_t learn_resources(uint32_t machine_cpus)
     relaxed_store(&policy.kernel_huge_pages, found.huge_mode == KERNEL_HUGE_ALWAYS  ? HUGE_ALWAYS
                                              : found.huge_mode == KERNEL_HUGE_NEVER ? HUGE_NEVER
                                                                                     : HUGE_AUTO);
+    relaxed_store(&policy.spares_advice, found.spares_advice);
     relaxed_store(&policy.group_limit, found.memory_limit);
     return found.cpu_count;
 }

@@ -95,6 +95,8 @@ static inline void *try_allocate(cache *own, heap_request request)
         }
     }
     arena *home = request.home != NULL ? request.home : arena_for_new_memory(own);
+    if (!request.has_headroom) /* or else realloc has chosen, by the size that was asked for */
+        home = arena_for_size(home, request.size);
     /* A program that keeps its pages counts on any freed ones serving. */
     if (unlikely(relaxed_load(&policy.no_mappings)) &&
         request.size >= LONGEST_RUN_BYTES - STAGGER_PADDING && !thread_is_reentered())

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <string.h>
 
-#include "arenas/base/policy.h"
 #include "arenas/pages/zero_pages.h"
 #include "src/heap/foreign.h"
 #include "src/heap/heap.h"
@@ -46,7 +45,8 @@ static void *resize_pages(void *block, size_t size, bool may_move)
     size_t before = owner->pages.size;
     void *resized = large_resize(owner, size, may_move);
     /* A copy would need room for both blocks. */
-    bool refused = may_move && owner->pages.region == NULL && !relaxed_load(&policy.no_mappings);
+    bool refused =
+        may_move && owner->pages.region == NULL && !large_pages_are_detached(owner->pages);
     for (unsigned refusals = 1;
          resized == NULL && refused && heap_reclaim(own, excess(size, before), refusals);
          refusals++)
@@ -61,13 +61,15 @@ static void *resize_pages(void *block, size_t size, bool may_move)
     return resized;
 }
 
-/* The free pages behind a run lie on its home's node. A mapping grows by fresh ones. */
-static bool grows_from_another_node(void *block, size_t usable, size_t size)
+/* The free pages behind a run lie on its home's node. A mapping grows by fresh ones, under the
+ * policy that it has. */
+static bool belongs_elsewhere(void *block, size_t usable, size_t size)
 {
     descriptor *owner = descriptor_of(block);
     arena *home = descriptor_home(owner);
-    return size > usable && owner->pages.region != NULL && !home->named &&
-           home->pages.heap != thread_arena_now()->pages.heap;
+    return arena_lacks_large_policy(home, size) ||
+           (size > usable && owner->pages.region != NULL && !home->named &&
+            home->pages.heap != arena_for_size(thread_arena_now(), size)->pages.heap);
 }
 
 static void *allocate_successor(void *block, size_t usable, size_t size)
@@ -77,6 +79,8 @@ static void *allocate_successor(void *block, size_t usable, size_t size)
     if (size <= usable || size <= OWN_PAGES_BYTES)
         return request.home != NULL ? heap_allocate_as(request) : heap_allocate(size);
 
+    if (!home->named && arena_lacks_large_policy(thread_arena_now(), size))
+        request.home = arena_for_large(NULL, size);
     /* One leap is no sign of more growth, and its room may stay untouched. */
     request.kind = size / LEAP_FACTOR <= usable ? LARGE_GROWING : LARGE_PLAIN;
     if (request.kind == LARGE_GROWING && STAGGERS && usable >= CHUNK_BYTES / 2 &&
@@ -109,7 +113,7 @@ static __attribute__((noinline)) void *resize_slowly(void *block, size_t size)
     bool has_pages = !has_class && size > OWN_PAGES_BYTES;
     if (has_class)
         resized = class_still_suits(usable, size) ? block : NULL;
-    else if (has_pages && !grows_from_another_node(block, usable, size))
+    else if (has_pages && !belongs_elsewhere(block, usable, size))
         resized = resize_pages(block, size, true);
     if (resized == NULL)
         resized = copy_to(allocate_successor(block, usable, size), block, usable, size);
@@ -138,5 +142,6 @@ bool resize_in_place(void *block, size_t size)
     if (where != 0 && check_is_on())
         check_is_live(block);
     return where != 0 && route_class(where) == LARGE_CLASS && sampling_class_bytes(block) == 0 &&
+           !arena_lacks_large_policy(descriptor_home(descriptor_of(block)), size) &&
            resize_pages(block, size, false) != NULL;
 }

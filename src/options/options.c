@@ -91,6 +91,17 @@ static void take_path(option_values *self, char *path, const char *value, option
         self->value[served] = implied;
 }
 
+/* Unless it is given, NUMA_LARGE shows what NUMA does with large blocks. */
+static void take_nodes(option_values *self, const char *const *values)
+{
+    option_parse_nodes(self->given[OPTION_NUMA] ? values[OPTION_NUMA] : "", &self->numa_nodes);
+    self->large_nodes = self->numa_nodes;
+    if (self->given[OPTION_NUMA_LARGE])
+        option_parse_nodes(values[OPTION_NUMA_LARGE], &self->large_nodes);
+    else if (self->value[OPTION_NUMA] != NUMA_OFF)
+        self->value[OPTION_NUMA_LARGE] = self->value[OPTION_NUMA];
+}
+
 unsigned options_read_to(option_values *self, char *const *environment, text *complaints)
 {
     unsigned complaint_count = 0;
@@ -113,7 +124,7 @@ unsigned options_read_to(option_values *self, char *const *environment, text *co
         status[id] = option_parse(id, values[id] != NULL ? values[id] : "", &self->value[id]);
         self->given[id] = status[id] == VALUE_GOOD;
     }
-    option_parse_nodes(self->given[OPTION_NUMA] ? values[OPTION_NUMA] : "", &self->numa_nodes);
+    take_nodes(self, values);
     self->stats_file[0] = '\0';
     if (self->given[OPTION_STATS_FILE])
         take_path(self, self->stats_file, values[OPTION_STATS_FILE], OPTION_STATS, STATS_TEXT);

@@ -13,6 +13,8 @@
 typedef enum {
     OPTION_ARENAS,            /* read it with options_topology_request */
     OPTION_NUMA,              /* a numa_mode; see also option_nodes */
+    OPTION_NUMA_LARGE,        /* likewise */
+    OPTION_NUMA_LARGE_MIN,    /* size */
     OPTION_CACHE_MAX,         /* size */
     OPTION_CACHE_TOTAL,       /* size */
     OPTION_CACHE_ADAPTIVE,    /* switch */
@@ -39,7 +41,7 @@ typedef enum { STATS_OFF, STATS_TEXT, STATS_JSON } stats_format;
 typedef struct {
     uint64_t value[OPTION_COUNT];
     bool given[OPTION_COUNT]; /* the user set it, to something valid */
-    node_list numa_nodes;
+    node_list numa_nodes, large_nodes;
     char stats_file[PATH_MAX];
     char profile_file[PATH_MAX]; /* untouched unless it is given, which spares start-up a page */
 } option_values;
@@ -55,13 +57,19 @@ static inline const char *option_path(const option_values *self, option_id id)
 /* What follows the option's mode. NULL for an option that takes no list of nodes. */
 static inline const node_list *option_nodes(const option_values *self, option_id id)
 {
-    return id == OPTION_NUMA ? &self->numa_nodes : NULL;
+    return id == OPTION_NUMA         ? &self->numa_nodes
+           : id == OPTION_NUMA_LARGE ? &self->large_nodes
+                                     : NULL;
 }
 
 /* The same, of a process that has started with this layout. */
 static inline const node_list *nodes_listed(const topology *layout, option_id id)
 {
-    return layout != NULL && id == OPTION_NUMA ? &layout->listed : NULL;
+    if (layout == NULL)
+        return NULL;
+    return id == OPTION_NUMA         ? &layout->listed
+           : id == OPTION_NUMA_LARGE ? &layout->large_listed
+                                     : NULL;
 }
 
 /* PROFILE=on: a holder of 100 MiB then has 200 samples. It is TCMalloc's and jemalloc's too. */

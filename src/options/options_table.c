@@ -59,9 +59,23 @@ static const option_word numa_words[] = {
     {NULL, 0},
 };
 
+static const option_word large_words[] = {
+    {"auto", NUMA_AUTO},
+    {"prefer", NUMA_PREFER},
+    {"bind", NUMA_BIND},
+    {"interleave", NUMA_INTERLEAVE},
+    {"first-touch", NUMA_FIRST_TOUCH},
+    {NULL, 0},
+};
+
 static const option_word huge_words[] = {
-    {"auto", HUGE_AUTO}, {"always", HUGE_ALWAYS}, {"never", HUGE_NEVER},
-    {"on", HUGE_ALWAYS}, {"off", HUGE_NEVER},     {NULL, 0},
+    {"auto", HUGE_AUTO},
+    {"always", HUGE_ALWAYS},
+    {"never", HUGE_NEVER},
+    {"reserved", HUGE_RESERVED},
+    {"on", HUGE_ALWAYS},
+    {"off", HUGE_NEVER},
+    {NULL, 0},
 };
 
 static const option_word secret_words[] = {
@@ -98,6 +112,29 @@ const option option_table[OPTION_COUNT] = {
             .takes_nodes = true,
             .default_value = NUMA_AUTO,
             .baseline_value = NUMA_OFF,
+        },
+    [OPTION_NUMA_LARGE] =
+        {
+            .name = "numa_large",
+            .accepts = "auto, prefer, bind, interleave, first-touch, or prefer, bind or interleave "
+                       "with nodes, as in bind:2",
+            .meaning = "Where blocks of at least NUMA_LARGE_MIN go, if not where the others do.",
+            .default_text = "as NUMA",
+            .words = large_words,
+            .takes_nodes = true,
+            .default_value = NUMA_AUTO,
+        },
+    [OPTION_NUMA_LARGE_MIN] =
+        {
+            .name = "numa_large_min",
+            .accepts = "a size of at least 2M, such as 8M or 1G",
+            .meaning = "The least size of a block that NUMA_LARGE places.",
+            .kind = TAKES_SIZE,
+            .words = no_words,
+            .least = LEAST_LARGE_MIN,
+            .most = MOST_BYTES,
+            .default_value = USUAL_LARGE_MIN,
+            .baseline_value = USUAL_LARGE_MIN,
         },
     [OPTION_CACHE_MAX] =
         {
@@ -167,8 +204,9 @@ const option option_table[OPTION_COUNT] = {
     [OPTION_HUGE_PAGES] =
         {
             .name = "huge_pages",
-            .accepts = "auto, always (on) or never (off)",
-            .meaning = "Transparent huge pages. With auto, only dense memory gets them.",
+            .accepts = "auto, always (on), never (off) or reserved",
+            .meaning = "Transparent huge pages. With auto, only dense memory gets them. Reserved "
+                       "takes pages from the machine's pool (hugetlb) first.",
             .words = huge_words,
             .default_value = HUGE_AUTO,
             .baseline_value = HUGE_NEVER,
@@ -316,6 +354,10 @@ topology_request options_topology_request(const option_values *self, char *const
         .count = counted ? (uint32_t)arenas : 0,
         .numa = (numa_mode)self->value[OPTION_NUMA],
         .nodes = self->numa_nodes,
+        .has_large = self->given[OPTION_NUMA_LARGE],
+        .large = (numa_mode)self->value[OPTION_NUMA_LARGE],
+        .large_nodes = self->large_nodes,
+        .large_min = self->value[OPTION_NUMA_LARGE_MIN],
         .environment = environment,
     };
 }

@@ -122,11 +122,18 @@ static void hint_at_delay(text *out, const stats_totals *totals)
     }
 }
 
+static void hint_at_reserved_pool(text *out, const stats_totals *totals)
+{
+    if (setting(OPTION_HUGE_PAGES) == HUGE_RESERVED && totals->reserved_misses != 0)
+        begin_hint(out, "reserved huge pages ran out, so small pages serve; raise nr_hugepages\n");
+}
+
 void report_hints(text *out, const stats_totals *totals)
 {
     if (!subject_is_extended()) /* the baseline obeys no option that a hint names */
         return;
     arena_sums sums = sum_arenas();
+    hint_at_reserved_pool(out, totals);
     hint_at_caches(out, totals, &sums);
     hint_at_pool(out, totals);
     hint_at_arenas(out, &sums);

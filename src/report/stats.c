@@ -65,6 +65,7 @@ void stats_read_totals(stats_totals *totals)
         .committed = relaxed_load(&account->committed),
         .mapped = relaxed_load(&account->mapped),
         .purged = relaxed_load(&account->purged),
+        .reserved_misses = relaxed_load(&account->reserved_misses),
         .mapped_blocks = relaxed_load(&account->mapped_blocks),
         .mapped_block_bytes = relaxed_load(&account->mapped_block_bytes),
         .metadata = relaxed_load(&account->metadata),

@@ -13,6 +13,7 @@ typedef struct {
     uint64_t mapped_blocks, mapped_block_bytes; /* blocks that have their own mapping */
     uint64_t free_resident;                     /* bytes of free pages that a purge would return */
     uint64_t refaulted;                         /* total bytes taken again after a purge */
+    uint64_t reserved_misses;      /* how often the pool of reserved huge pages had too few */
     uint64_t huge;                 /* of committed, the bytes that were asked for as huge pages */
     uint64_t fragmented, metadata; /* with allocated, cached and free_resident, all of committed */
     uint64_t large;                /* of allocated, the bytes in blocks that have no size class */

@@ -13,7 +13,7 @@ const class_shape *walk_class_shapes(void)
 uint32_t walk_arena_end(void)
 {
     const topology *layout = subject_layout();
-    return FIRST_CPU_ARENA + (layout != NULL ? layout->arena_count + layout->node_count : 0);
+    return FIRST_CPU_ARENA + (layout != NULL ? topology_all_arenas(layout) : 0);
 }
 
 arena *walk_arena(uint32_t number)

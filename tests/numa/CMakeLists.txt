@@ -1,5 +1,4 @@
 # Tests under a Linux kernel with several nodes. Each boots one guest, and runs a script of guest/.
-# commands_test.py has those that need no guest.
 if(NOT CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
     return()
 endif()
@@ -8,6 +7,7 @@ nodalloc_test_program(numa_locality locality.c nodes.c)
 nodalloc_test_program(numa_reuse reuse.c nodes.c)
 nodalloc_test_program(numa_probe
     probe.c nodes.c placement.c movement.c interface.c huge_pages.c exhaustion.c changes.c
+    large_blocks.c reserved_pages.c shared_caches.c
     LIBRARIES nodalloc)
 nodalloc_test_program(numa_refuse refuse.c)
 nodalloc_test_program(numa_server server.c nodes.c)
@@ -33,10 +33,10 @@ if(OPEN_MPI_FOUND)
     nodalloc_test_program(numa_ranks ranks.c LIBRARIES PkgConfig::OPEN_MPI)
 endif()
 
-foreach(script two four odd operator neighbours memory footprint)
+foreach(script two four odd operator neighbours memory gigantic footprint)
     nodalloc_test(guest_${script} TIMEOUT 660
         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/in-guest ${PROJECT_BINARY_DIR} ${script})
 endforeach()
 
 include(../command/product.cmake)
-nodalloc_product_test(numa_commands commands_test.py)
+nodalloc_product_test(numa_commands ../view/numa_test.py)

@@ -127,7 +127,31 @@ static void purged_ranges_are_not_refilled(char **arguments)
     REQUIRE_BETWEEN(resident_kib(), 0, purged + (long)(HUGE_PAGE / KIB));
 }
 
+/* Prints whether the kernel has been told to give a sparse block neither huge pages nor smaller
+ * folios.
+ */
+static void print_refusal(char **arguments)
+{
+    (void)arguments;
+    block_set set = block_set_create(LARGE, (size_t)4 * LARGE);
+    allocate_blocks(&set);
+    uintptr_t block = (uintptr_t)set.blocks[set.count - 1];
+    FILE *mappings = fopen("/proc/self/smaps", "r");
+    REQUIRE(mappings != NULL);
+    char line[256];
+    for (bool is_own = false; fgets(line, sizeof line, mappings) != NULL;) {
+        char *dash = NULL;
+        uintptr_t start = strtoull(line, &dash, 16);
+        if (*dash == '-')
+            is_own = start <= block && block < strtoull(dash + 1, NULL, 16);
+        else if (is_own && strncmp(line, "VmFlags:", strlen("VmFlags:")) == 0)
+            puts(strstr(line, " nh") != NULL ? "refused" : "allowed");
+    }
+    fclose(mappings);
+}
+
 const probe_case huge_page_cases[] = {
+    {NAMED(print_refusal)},
     {NAMED(dense_memory_is_huge)},
     {NAMED(a_small_process_has_huge_pages)},
     {NAMED(barely_touched_blocks_stay_small)},

@@ -27,8 +27,9 @@ void write_setting(const char *path, const char *value)
 
 int main(int argc, char **argv)
 {
-    const probe_case *const lists[] = {placement_cases, movement_cases,   interface_cases,
-                                       huge_page_cases, exhaustion_cases, change_cases};
+    const probe_case *const lists[] = {placement_cases,   movement_cases,      interface_cases,
+                                       huge_page_cases,   exhaustion_cases,    change_cases,
+                                       large_block_cases, reserved_page_cases, cache_cases};
     for (size_t i = 0; argc > 1 && i < COUNT_OF(lists); i++) {
         for (const probe_case *entry = lists[i]; entry->name != NULL; entry++) {
             if (strcmp(entry->name, argv[1]) == 0) {

@@ -18,7 +18,7 @@ typedef struct {
 
 /* Each list ends with a NULL name. */
 extern const probe_case placement_cases[], movement_cases[], interface_cases[], huge_page_cases[],
-    exhaustion_cases[], change_cases[];
+    exhaustion_cases[], change_cases[], large_block_cases[], reserved_page_cases[], cache_cases[];
 
 /* REQUIRE for a figure, which it shows. */
 #define REQUIRE_BETWEEN(value, least, most) \

@@ -112,7 +112,8 @@ class Command(unittest.TestCase):
         xml = subprocess.check_output(
             ["lstopo-no-graphics", "-i", "pack:1 [numa] [numa] pu:2", "--of", "xml"], text=True)
         with tempfile.NamedTemporaryFile("w") as file:
-            file.write(xml.replace('"NUMANode" os_index="1"', '"NUMANode" subtype="HBM" os_index="1"'))
+            second = '"NUMANode" os_index="1"'
+            file.write(xml.replace(second, second + ' subtype="HBM"'))
             file.flush()
             text = run(["env", "-u", "HWLOC_SYNTHETIC", f"HWLOC_XMLFILE={file.name}", COMMAND,
                         "topology"], "").stdout
@@ -172,10 +173,11 @@ class Handover(unittest.TestCase):
     def test_no_process_under_run_loads_hwloc(self):
         for layout in ("", FOUR_PACKAGES):
             with self.subTest(layout):
-                said = run([COMMAND, "run", "--arenas=l3", "--verbose", "--", "env", "LD_DEBUG=files",
-                            "sh", "-c", "ls; ls"], layout).stderr
-                self.assertEqual(said.count("through NODALLOC_TOPOLOGY"), said.count("usable, through"))
-                self.assertGreaterEqual(said.count("through NODALLOC_TOPOLOGY"), 3)
+                tree = ["env", "LD_DEBUG=files", "sh", "-c", "ls; ls"]
+                said = run([COMMAND, "run", "--arenas=l3", "--verbose", "--", *tree], layout).stderr
+                handed = said.count("through NODALLOC_TOPOLOGY")
+                self.assertEqual(handed, said.count("usable, through"))
+                self.assertGreaterEqual(handed, 3)
                 self.assertNotIn("libhwloc", said)
 
     def test_the_variable_gives_the_arenas_that_hwloc_does(self):

@@ -33,6 +33,18 @@ static void each_unit_gives_one_arena_per_unit(void **state)
     assert_string_equal(laid_out(source, ARENAS_AUTO, 0), "0:0 0:1 0:2 0:3 1:4 1:5 1:6 1:7");
 }
 
+static void neighbours_are_the_arenas_of_one_node_and_cache(void **state)
+{
+    (void)state;
+    machine *source = regular(2, 6, 4); /* the middle cache spans both nodes */
+    source->cpus[1].l3 = 2;             /* and is not one run of CPUs */
+    const uint16_t rings[] = {2, 4, 3, 0, 5, 1, 7, 6, 9, 10, 11, 8};
+    assert_memory_equal(layout_create(source, ARENAS_CPU, 0)->neighbours, rings, sizeof rings);
+    assert_null(layout_create(source, ARENAS_NODE, 0)->neighbours);
+    assert_null(layout_create(regular(2, 4, 4), ARENAS_CPU, 0)->neighbours);
+    assert_null(layout_create(regular(2, 4, 0), ARENAS_CPU, 0)->neighbours);
+}
+
 static void a_count_is_spread_evenly_over_the_nodes(void **state)
 {
     (void)state;
@@ -215,6 +227,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_unit_gives_one_arena_per_unit),
+        cmocka_unit_test(neighbours_are_the_arenas_of_one_node_and_cache),
         cmocka_unit_test(a_count_is_spread_evenly_over_the_nodes),
         cmocka_unit_test(fewer_arenas_than_nodes_span_them),
         cmocka_unit_test(an_l3_cache_shared_by_nodes_is_split),

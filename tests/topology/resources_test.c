@@ -80,6 +80,35 @@ static void huge_pages_are_as_the_kernel_says(void **state)
     assert_int_equal(found().huge_mode, KERNEL_HUGE_NEVER);
 }
 
+static void each_size_of_huge_page_has_its_own_setting(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *top, *whole, *smaller;
+        kernel_huge_mode mode;
+        bool spares_advice;
+    } cases[] = {
+        {"[always]", "[never]", "[inherit]", KERNEL_HUGE_NEVER, true},
+        {"[never]", "[always]", "[never]", KERNEL_HUGE_ALWAYS, false},
+        {"[never]", "[always]", "[inherit]", KERNEL_HUGE_ALWAYS, false},
+        {"[never]", "[madvise]", "[never]", KERNEL_HUGE_ON_REQUEST, true},
+        {"[madvise]", "[inherit]", "[always]", KERNEL_HUGE_ON_REQUEST, true},
+        {"[always]", "[inherit]", "[never]", KERNEL_HUGE_ALWAYS, false},
+        {"[always]", "[inherit]", "[inherit]", KERNEL_HUGE_ALWAYS, true},
+        {"[always]", "[inherit]", "[always]", KERNEL_HUGE_ALWAYS, true},
+    };
+    if (getpagesize() != 4096)
+        skip();
+    assert_false(found().spares_advice); /* nothing is known */
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        put(HUGE "/enabled", cases[i].top);
+        put(HUGE "/hugepages-2048kB/enabled", cases[i].whole);
+        put(HUGE "/hugepages-64kB/enabled", cases[i].smaller);
+        assert_int_equal(found().huge_mode, cases[i].mode);
+        assert_int_equal(found().spares_advice, cases[i].spares_advice);
+    }
+}
+
 static void version_2_has_the_lower_of_max_and_high(void **state)
 {
     (void)state;
@@ -203,6 +232,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         IN_A_TREE(without_files_there_are_no_limits),
         IN_A_TREE(huge_pages_are_as_the_kernel_says),
+        IN_A_TREE(each_size_of_huge_page_has_its_own_setting),
         IN_A_TREE(version_2_has_the_lower_of_max_and_high),
         IN_A_TREE(the_lowest_of_nested_groups_counts),
         IN_A_TREE(a_container_has_its_group_at_the_top),

@@ -3,6 +3,7 @@
 #include <alloca.h>
 #include <limits.h>
 #include <string.h>
+#include <sys/auxv.h>
 
 #include "topology/base/id_set.h"
 #include "topology/base/phrase.h"
@@ -148,17 +149,59 @@ static uint64_t allowed_cpus(const char *root, char *buffer)
 }
 
 /* Inlined, its buffer would push the rest of start-up two pages down the stack. */
-__attribute__((noinline)) resources resources_read(const char *root, uint32_t machine_cpus,
-                                                   uint32_t few_cpus)
+__attribute__((noinline)) /* False if the file is missing. */
+static bool
+read_huge_mode(const char *root, const char *name, kernel_huge_mode *mode)
+{
+    char text[LINE_SIZE];
+    if (!read_at((place){.root = root, .folder = HUGE_FOLDER}, name, text, sizeof text))
+        return false;
+    *mode = strstr(text, "[always]") != NULL    ? KERNEL_HUGE_ALWAYS
+            : strstr(text, "[never]") != NULL   ? KERNEL_HUGE_NEVER
+            : strstr(text, "[inherit]") != NULL ? KERNEL_HUGE_INHERIT
+                                                : KERNEL_HUGE_ON_REQUEST;
+    return true;
+}
+
+static bool read_mode_of_size(const char *root, size_t bytes, kernel_huge_mode *mode)
+{
+    char name[LINE_SIZE];
+    phrase out = phrase_in(name, sizeof name);
+    phrase_add(&out, "hugepages-");
+    phrase_add_number(&out, bytes >> 10);
+    phrase_add(&out, "kB/enabled");
+    return read_huge_mode(root, name, mode);
+}
+
+/* From Linux 6.8 each size has a setting, which may overrule the top one. Each file costs every
+ * process three calls. So of the smaller sizes only the one that aarch64 maps with a single TLB
+ * entry is read, and only where the answer matters. */
+static void read_huge_modes(const char *root, resources *self)
+{
+    size_t page = getauxval(AT_PAGESZ);
+    kernel_huge_mode own = KERNEL_HUGE_INHERIT;
+    bool has_sizes = read_mode_of_size(root, page / sizeof(uint64_t) * page, &own);
+    self->huge_mode = own;
+    if (own == KERNEL_HUGE_INHERIT && !read_huge_mode(root, "enabled", &self->huge_mode)) {
+        self->huge_mode = KERNEL_HUGE_ON_REQUEST;
+        return;
+    }
+    self->spares_advice = self->huge_mode != KERNEL_HUGE_ALWAYS;
+    kernel_huge_mode smaller = KERNEL_HUGE_NEVER;
+    if (self->spares_advice || !has_sizes ||
+        !read_mode_of_size(root, page == 4096 ? 64 << 10 : 2 << 20, &smaller))
+        return;
+    if (smaller == KERNEL_HUGE_INHERIT &&
+        (own == KERNEL_HUGE_INHERIT || !read_huge_mode(root, "enabled", &smaller)))
+        smaller = self->huge_mode;
+    self->spares_advice = smaller == KERNEL_HUGE_ALWAYS;
+}
+
+resources resources_read(const char *root, uint32_t machine_cpus, uint32_t few_cpus)
 {
     resources self = {0};
     char text[FILE_SIZE];
-    place huge = {.root = root, .folder = HUGE_FOLDER};
-    if (read_at(huge, "enabled", text, LINE_SIZE)) {
-        self.huge_mode = strstr(text, "[always]") != NULL  ? KERNEL_HUGE_ALWAYS
-                         : strstr(text, "[never]") != NULL ? KERNEL_HUGE_NEVER
-                                                           : KERNEL_HUGE_ON_REQUEST;
-    }
+    read_huge_modes(root, &self);
     uint64_t cpus =
         machine_cpus > few_cpus ? lower(allowed_cpus(root, text), machine_cpus) : machine_cpus;
     if (read_at((place){.root = root, .folder = ""}, "/proc/self/cgroup", text, sizeof text)) {

@@ -201,6 +201,43 @@ static void note_l3(const plan *self, uint16_t *arena_l3)
     }
 }
 
+/* Turns the cache of each arena from `first` to `end` into the next arena that has the same. */
+static void link_neighbours(uint16_t *table, uint32_t first, uint32_t end)
+{
+    id_set linked = {0};
+    for (uint32_t head = first; head < end; head++) {
+        if (id_set_has(&linked, head))
+            continue;
+        uint16_t l3 = table[head];
+        uint32_t last = head;
+        for (uint32_t next = head + 1; l3 != 0 && next < end; next++) {
+            if (!id_set_has(&linked, next) && table[next] == l3) {
+                id_set_add(&linked, next);
+                table[last] = (uint16_t)next;
+                last = next;
+            }
+        }
+        table[last] = (uint16_t)head;
+    }
+}
+
+/* NULL unless some node's arenas lie under several caches. */
+static const uint16_t *find_neighbours(const plan *self, uint16_t *table)
+{
+    uint32_t count = self->result->arena_count;
+    note_l3(self, table);
+    bool has_several = false;
+    for (uint32_t arena = 1; arena < count; arena++)
+        has_several |= self->arena_node[arena] == self->arena_node[arena - 1] &&
+                       table[arena] != table[arena - 1];
+    for (uint32_t first = 0, end = 0; has_several && first < count; first = end) {
+        while (end < count && self->arena_node[end] == self->arena_node[first])
+            end++;
+        link_neighbours(table, first, end);
+    }
+    return has_several ? table : NULL;
+}
+
 topology *layout_create(const machine *source, arena_unit unit, uint32_t count)
 {
     size_t nodes = source->node_count;
@@ -217,13 +254,12 @@ topology *layout_create(const machine *source, arena_unit unit, uint32_t count)
     self.arena_node = (int32_t *)(self.nodes + nodes);
     self.home = (uint16_t *)(self.arena_node + most_arenas);
     self.served = self.home + nodes;
-    uint16_t *arena_l3 = self.served + nodes;
+    uint16_t *neighbours = self.served + nodes;
     *result = (topology){.node_count = source->node_count,
                          .nodes = self.nodes,
                          .arena_node = self.arena_node,
-                         .arena_l3 = arena_l3,
                          .cpu_limit = source->cpu_limit,
-                         .cpu_arena = (_Atomic uint16_t *)(arena_l3 + most_arenas),
+                         .cpu_arena = (_Atomic uint16_t *)(neighbours + most_arenas),
                          .cpu_count = machine_online_cpus(source),
                          .findings = "",
                          .complaints = "",
@@ -234,6 +270,6 @@ topology *layout_create(const machine *source, arena_unit unit, uint32_t count)
     else
         lay_out_by_unit(&self, unit);
     lend_arenas_to_other_nodes(&self);
-    note_l3(&self, arena_l3);
+    result->neighbours = find_neighbours(&self, neighbours);
     return result;
 }

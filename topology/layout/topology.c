@@ -21,13 +21,11 @@ static const topology *one_arena(void)
                                     .distances = &distance};
     static const topology_node node = {.usable = true, .arena_count = 1};
     static const int32_t arena_node = NO_NODE;
-    static const uint16_t arena_l3 = 0;
     static _Atomic uint16_t cpu_arena;
     static const topology result = {.node_count = 1,
                                     .nodes = &node,
                                     .arena_count = 1,
                                     .arena_node = &arena_node,
-                                    .arena_l3 = &arena_l3,
                                     .cpu_limit = 1,
                                     .cpu_arena = &cpu_arena,
                                     .cpu_count = 1,
@@ -51,6 +49,7 @@ static const topology *build(const topology_request *request)
         return one_arena();
     }
     placement_start(self, &found);
+    self->large_min = request->large_min;
     self->listed = request->nodes;
     self->large_listed = request->large_nodes;
     self->findings = findings;
@@ -64,6 +63,15 @@ const topology *topology_start(const topology_request *request)
     const topology *self = build(request);
     errno = saved_errno;
     return self;
+}
+
+uint32_t topology_large_home(const topology *self)
+{
+    uint32_t cpu = current_cpu();
+    int node = cpu < self->cpu_limit ? self->machine->cpus[cpu].node : NO_NODE;
+    if (node == NO_NODE)
+        node = self->arena_node[topology_arena_of_cpu(self, cpu)];
+    return self->nodes[node != NO_NODE ? node : 0].large_home;
 }
 
 size_t topology_format_cpus(const topology *self, uint32_t arena, char *buffer, size_t size)

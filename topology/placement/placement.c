@@ -17,6 +17,9 @@ static numa_choice for_small, for_large;
 /* Whether a policy of several nodes can be told which to try first. */
 static bool has_home_nodes;
 
+/* Whether a heap that has no policy may be pinned: there is a choice of nodes, and it is ours. */
+static bool pins_by_default;
+
 static long set_home_node(void *start, size_t size, int node)
 {
     return raw_syscall(CALL_SET_HOME_NODE, (long)start, (long)size, node, 0, 0, 0);
@@ -94,6 +97,38 @@ bool placement_apply(void *start, size_t size, placement_policy policy, int node
     if (choice->is_listed && (policy & PLACE_ONE_NODE) == 0)
         return bind_to_list(start, size, mode, &choice->nodes, node) == 0;
     return bind_to_node(start, size, mode, node) == 0;
+}
+
+static int node_in_turn(const node_mask *nodes, size_t turn)
+{
+    size_t count = 0;
+    for (int node = 0; node < MAX_NODES; node++)
+        count += node_mask_has(nodes, node);
+    turn %= count != 0 ? count : 1;
+    for (int node = 0; node < MAX_NODES; node++)
+        if (node_mask_has(nodes, node) && turn-- == 0)
+            return node;
+    return NO_NODE;
+}
+
+bool placement_pin(void *start, size_t size, placement_policy how, int node, size_t turn)
+{
+    placement_policy kind = placement_kind(how);
+    const numa_choice *choice = (how & PLACE_LARGE) != 0 ? &for_large : &for_small;
+    if (kind == PLACE_NONE && !pins_by_default)
+        return false;
+    if (kind == PLACE_INTERLEAVE || (node == NO_NODE && kind != PLACE_NONE))
+        node = node_in_turn(&choice->nodes, turn);
+    if (node == NO_NODE)
+        return false;
+    node_mask mask = {0};
+    node_mask_add(&mask, node);
+    return bind_pages(start, size, MPOL_BIND, &mask, 0) == 0;
+}
+
+void placement_unpin(void *start, size_t size)
+{
+    bind_pages(start, size, MPOL_DEFAULT, NULL, 0);
 }
 
 bool placement_is_possible(const topology *self, uint32_t node)
@@ -181,6 +216,7 @@ void placement_start(topology *self, survey *found)
 {
     if (decide(found, &found->small, "pages", self->arena_node[0] == NO_NODE, &self->policy)) {
         for_small = found->small;
+        pins_by_default = !found->inherited.has_policy;
         /* A mere preference could spill outside the nodes that the operator bound the program to.
          */
         bool stays_bound = found->inherited.binds && self->policy == PLACE_NONE;

@@ -16,9 +16,9 @@ check "numa leaves out no node" also '^ +3 +4\.. MiB .* 1$'
 check "numa says that memory and threads do not match" also '^Memory and threads do not match'
 check "numa names the function behind a wrapper" \
     also '^load_table holds 96(\.0)? MiB, all on node 0; the threads run on nodes 0-3\.$'
-check "numa says what to set" also 'set NODALLOC_NUMA_LARGE=interleave:0-3\. '
+check "numa says what to set" also 'set NODALLOC_NUMA_LARGE=interleave:0-3\.$'
 check "numa lowers the threshold for smaller blocks" also 'interleave:0-3 NODALLOC_NUMA_LARGE_MIN=8M'
-check "numa advises NUMA for small blocks" also 'set NODALLOC_NUMA=interleave:0-3\. '
+check "numa advises NUMA for small blocks" also 'set NODALLOC_NUMA=interleave:0-3\.$'
 check "numa counts only what is resident" also '^ +[12]\.. MiB  reserve_space: 100% on node 0$'
 check "numa writes JSON" shows \
     '"sites":\[\{"function":"load_table","nodes":\[\{"node":0,"bytes":100663296\},\{"node":1,"bytes":0\}' \

@@ -1,5 +1,5 @@
 # shellcheck shell=sh
-# Lists of nodes, on four nodes. A part of operator.sh.
+# Lists of nodes and NUMA_LARGE, on four nodes. A part of operator.sh.
 
 for size in "$SMALL" "$VERY_LARGE"; do
     check "interleave:1-2 spreads blocks of $size over those" \
@@ -25,3 +25,25 @@ check "the rest of a list with a missing node holds" \
     says "there is no node 7" with bind:2,7 numa_probe pages_land "$LARGE" 0 0 2
 check "a list outside the cpuset gives way to the default" says "using the default" \
     in_cpuset 2-3 0-3 env NODALLOC_NUMA=bind:0 numa_probe pages_land "$LARGE" 3 3 3
+
+# check_large NUMA NUMA_LARGE THRESHOLD_MIB OWN_NODE SMALL_NODE LARGE_NODE...
+check_large() {
+    mode=$1 own_mode=$2
+    shift 2
+    check "NUMA=$mode, NUMA_LARGE=$own_mode from $1 MiB" with "$mode" \
+        env NODALLOC_NUMA_LARGE="$own_mode" NODALLOC_NUMA_LARGE_MIN="$1M" numa_probe only_large_blocks_land "$@"
+}
+check_large auto interleave:1-2 32 0 0 1 2
+check_large auto interleave 16 3 3 0 1 2 3
+check_large auto bind:2-3 2 0 0 2
+check_large off prefer:3 4 1 1 3
+check_large bind:0 prefer 4 2 0 2
+check_large bind:0 first-touch 4 2 0 2
+check "NUMA_LARGE follows NUMA" with bind:1 numa_probe only_large_blocks_land 4 0 1 1
+check "NUMA_LARGE reaches past --membind" env NODALLOC_NUMA_LARGE=bind:3 NODALLOC_NUMA_LARGE_MIN=4M \
+    numactl --membind=1 numa_probe only_large_blocks_land 4 0 1 3
+check "a node that the program names wins over NUMA_LARGE" \
+    env NODALLOC_NUMA_LARGE=bind:3 NODALLOC_NUMA_LARGE_MIN=2M numa_probe realloc_keeps_the_node 2
+check "NUMA_LARGE on a missing node follows NUMA" says "NODALLOC_NUMA_LARGE: there is no node 9" \
+    with bind:1 env NODALLOC_NUMA_LARGE=bind:9 NODALLOC_NUMA_LARGE_MIN=4M \
+    numa_probe only_large_blocks_land 4 0 1 1

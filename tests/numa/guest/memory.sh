@@ -33,6 +33,30 @@ for kernel in madvise always; do
         env NODALLOC_PURGE_DELAY=0 numa_probe purged_ranges_are_not_refilled "$MEDIUM"
 done
 
+# check_sizes TOP 2M 64K ANSWER [HUGE_PAGES]. This kernel has no setting for each size, so the files
+# are made up.
+check_sizes() {
+    echo "[$1]" >$folder/enabled
+    echo "[$2]" >$folder/hugepages-2048kB/enabled
+    echo "[$3]" >$folder/hugepages-64kB/enabled
+    check "top $1, 2M $2, 64K $3, HUGE_PAGES=${5-auto}: folios are $4" \
+        prints "$4" env NODALLOC_HUGE_PAGES="${5-auto}" numa_probe print_refusal
+}
+folder=/sys/kernel/mm/transparent_hugepage
+mount -t tmpfs sizes $folder
+mkdir $folder/hugepages-2048kB $folder/hugepages-64kB
+check_sizes always inherit never refused
+check_sizes never always never refused
+check_sizes always never inherit allowed
+check_sizes madvise inherit always allowed
+check_sizes always inherit always allowed
+check_sizes madvise inherit always refused never
+umount $folder
+
+# shellcheck source=tests/numa/guest/reserved.sh
+. ./reserved.sh
+echo always >/sys/kernel/mm/transparent_hugepage/enabled
+
 # shellcheck source=tests/numa/guest/secret.sh
 . ./secret.sh
 # shellcheck source=tests/numa/guest/service.sh

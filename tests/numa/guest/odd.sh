@@ -31,6 +31,8 @@ check "a list leaves out the node without CPUs" \
     with interleave:0-2 numa_probe pages_land "$LARGE" 0 0 0 1
 check "a list without memory gives way to the default" \
     says "none of its nodes has memory" with bind:2 numa_probe pages_land "$LARGE" 0 0 0
+check "large blocks go to the node without CPUs" env NODALLOC_NUMA_LARGE=bind:3 \
+    NODALLOC_NUMA_LARGE_MIN=4M numa_probe only_large_blocks_land 4 0 0 3
 check "what hwloc found gives the same arenas" prints 3 nodalloc run -- numa_probe print_home 2
 serve nodalloc run --profile -- numa_server 0
 order table 8

@@ -45,6 +45,13 @@ wait $healing
 status=$?
 check "pages that spilled come home while they are reused:$(cat /tmp/healed)" [ $status = 0 ]
 
+# borrow CPU LENDER, on a machine of one node and two L3 caches.
+borrow() {
+    env HWLOC_SYNTHETIC="l3:2 pu:2" nodalloc run --arenas cpu -- numa_probe blocks_are_borrowed_from "$@"
+}
+check "an arena borrows first from one under its own L3 cache" borrow 3 2
+check "which need not come before it" borrow 2 3
+
 baseline_mixes_the_nodes() {
     figures=$(env LD_PRELOAD="$BASELINE" numa_locality "$SMALL" 0 1) || return
     echo "$figures"

@@ -54,12 +54,22 @@ char *setting_for(const size_spread *sizes, const id_set *nodes)
     return formatted("%s NODALLOC_NUMA_LARGE_MIN=%zuM", setting, threshold / MIB);
 }
 
-id_set nodes_with_threads(const census *found)
+static id_set nodes_with_threads(const census *found)
 {
     id_set nodes = {0};
     for (size_t index = 0; index < found->node_count; index++)
         if (found->nodes[index].threads != 0)
             id_set_add(&nodes, (uint32_t)found->nodes[index].node);
+    return nodes;
+}
+
+id_set nodes_to_advise(const census *found)
+{
+    id_set nodes = nodes_with_threads(found);
+    bool has_several = id_set_count(&nodes) > 1;
+    for (uint32_t node = 0; has_several && node < MAX_NODES; node++)
+        if (id_set_has(&found->open_nodes, node))
+            id_set_add(&nodes, node);
     return nodes;
 }
 
@@ -72,7 +82,7 @@ static uint64_t sum_of(const census *found, const uint64_t *on)
 }
 
 /* Memory may be shared out by the nodes' numbers of threads, or evenly among the nodes that have
- * any: threads that mostly sleep would skew the first. */
+ * any, or that may have: threads that mostly sleep skew the first, and threads move. */
 bool matches_threads(const census *found, const uint64_t *on)
 {
     id_set busy = nodes_with_threads(found);
@@ -84,13 +94,17 @@ bool matches_threads(const census *found, const uint64_t *on)
         return true;
     double beyond_threads = 0;
     double beyond_even = 0;
+    double beyond_open = 0;
+    id_set open = nodes_to_advise(found);
     for (size_t index = 0; index < found->node_count; index++) {
         double share = (double)on[index] / total;
         double own = (double)found->nodes[index].threads;
         beyond_threads += fmax(share - own / threads, 0);
         beyond_even += fmax(share - (own != 0 ? 1.0 / id_set_count(&busy) : 0), 0);
+        bool is_open = id_set_has(&open, (uint32_t)found->nodes[index].node);
+        beyond_open += fmax(share - (is_open ? 1.0 / id_set_count(&open) : 0), 0);
     }
-    return fmin(beyond_threads, beyond_even) < MOST_MISPLACED_SHARE;
+    return fmin(beyond_threads, fmin(beyond_even, beyond_open)) < MOST_MISPLACED_SHARE;
 }
 
 char *describe_placement(const census *found, const uint64_t *on)

@@ -23,7 +23,9 @@ char *setting_for(const size_spread *sizes, const id_set *nodes);
 
 bool matches_threads(const census *found, const uint64_t *on);
 
-id_set nodes_with_threads(const census *found);
+/* Where the threads run. If that is on several nodes, also where the scheduler may move them all.
+ */
+id_set nodes_to_advise(const census *found);
 
 /* "96 MiB, all on node 0; the threads run on nodes 0-3" */
 char *describe_placement(const census *found, const uint64_t *on);

@@ -2,6 +2,7 @@
 
 #include <dirent.h>
 #include <numa.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -13,6 +14,7 @@
 #include "topology/kernel/kernel_file.h"
 #include "topology/kernel/sysfs.h"
 
+enum { CPU_SETS = ID_LIMIT / CPU_SETSIZE };
 enum { FIELDS_FROM_NAME_TO_CPU = 37 }; /* in /proc/PID/stat */
 
 /* Where columns end. */
@@ -48,10 +50,30 @@ static int cpu_of_thread(const char *folder, const char *thread)
     return field != NULL ? (int)strtol(field, NULL, 10) : -1;
 }
 
+/* Leaves in `common` only the CPUs that this thread may use. */
+static void narrow_to_affinity(cpu_set_t *common, const char *thread)
+{
+    cpu_set_t own[CPU_SETS];
+    if (sched_getaffinity((pid_t)strtol(thread, NULL, 10), sizeof own, own) == 0)
+        CPU_AND_S(sizeof own, common, common, own);
+}
+
+static void note_open_nodes(census *self, const cpu_set_t *common)
+{
+    for (size_t cpu = 0; cpu < ID_LIMIT; cpu++) {
+        int node =
+            CPU_ISSET_S(cpu, CPU_SETS * sizeof *common, common) ? numa_node_of_cpu((int)cpu) : -1;
+        if (node >= 0)
+            id_set_add(&self->open_nodes, (uint32_t)node);
+    }
+}
+
 static void count_threads(census *self, pid_t thread)
 {
     char *folder = formatted("/proc/%d/task", thread);
     DIR *threads = opendir(folder);
+    cpu_set_t common[CPU_SETS];
+    memset(common, UINT8_MAX, sizeof common);
     for (struct dirent *each; threads != NULL && (each = readdir(threads)) != NULL;) {
         int cpu = each->d_name[0] != '.' ? cpu_of_thread(folder, each->d_name) : -1;
         if (cpu < 0)
@@ -59,7 +81,10 @@ static void count_threads(census *self, pid_t thread)
         size_t index = self->node_count == 1 ? 0 : census_index(self, numa_node_of_cpu(cpu));
         if (index < self->node_count)
             self->nodes[index].threads++;
+        narrow_to_affinity(common, each->d_name);
     }
+    if (self->node_count > 1)
+        note_open_nodes(self, common);
     if (threads != NULL)
         closedir(threads);
     free(folder);

@@ -32,6 +32,7 @@ typedef struct {
     node_figures *nodes;
     heap_figures *heaps;
     size_t node_count, heap_count;
+    id_set open_nodes; /* on which every thread may run */
 } census;
 
 id_set machine_node_ids(void);

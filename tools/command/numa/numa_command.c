@@ -103,19 +103,19 @@ static size_spread sizes_in(const extent_list *heap)
 
 static char *remedy(const report *self, const size_spread *sizes)
 {
-    id_set busy = nodes_with_threads(&self->found);
+    id_set busy = nodes_to_advise(&self->found);
     if (id_set_count(&busy) == 1)
         return formatted("To keep it beside them, set %s, or run the threads where it lies.",
                          setting_for(sizes, &busy));
-    return formatted("If all threads use it, set %s. If each uses a part, have that thread write "
-                     "its part first.",
+    return formatted("If all threads use it, set %s.\n"
+                     "If each uses a part, have that thread write its part first.",
                      setting_for(sizes, &busy));
 }
 
 /* Returns whether it found any. */
 static bool advise_on_sites(report *self, uint64_t total)
 {
-    id_set busy = nodes_with_threads(&self->found);
+    id_set busy = nodes_to_advise(&self->found);
     size_t findings = 0;
     for (size_t i = 0; i < self->site_count && findings < MOST_FINDINGS; i++) {
         const site *each = &self->sites[i];

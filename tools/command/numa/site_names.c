@@ -31,7 +31,7 @@ static named_stack name_stack(const call_stack *stack, const regex_t *wrappers)
         free(name);
     }
     if (self.site == NULL)
-        self.site = self.callers.items[0];
+        self.site = function_string(call_stack_inner(stack)->function);
     return self;
 }
 

@@ -19,8 +19,10 @@ residence residence_of(const remote *process)
     FILE *file = proc_open(process->thread, "status");
     if (file == NULL)
         return self;
+    uint64_t reserved = 0; /* huge pages, which the kernel counts apart */
     char *line = NULL;
     for (size_t size = 0; getline(&line, &size, file) > 0;) {
+        take_kib(line, "HugetlbPages:", &reserved);
         take_kib(line, "VmRSS:", &self.resident);
         take_kib(line, "RssAnon:", &self.anonymous);
         take_kib(line, "VmSwap:", &self.swapped);
@@ -28,6 +30,8 @@ residence residence_of(const remote *process)
     }
     free(line);
     fclose(file);
+    self.resident += reserved;
+    self.anonymous += reserved;
     return self;
 }
 

@@ -1,12 +1,9 @@
-"""`nodalloc numa` and `place` on this machine. guest/commands.sh has the cases of several nodes."""
+"""`nodalloc numa` and `place` on this machine. tests/numa has the cases of several nodes."""
 
 import json
 import shutil
-import sys
 import unittest
 from pathlib import Path
-
-sys.path.append(str(Path(__file__).resolve().parents[1] / "view"))
 
 import product
 import subjects
