@@ -4,9 +4,14 @@
 
 #include "arenas/base/clock.h"
 #include "arenas/blocks/size_class.h"
+#include "src/profile/triggers.h"
 
 /* A longer one would save little more time, and make every estimate for cached blocks rougher. */
 enum { LONGEST_STRIDE = 32 };
+
+/* A timer is checked at heartbeats. When a burst of calls turns into a trickle, it is late by about
+ * so many calls. */
+enum { LONGEST_TIMED_PERIOD = 16 };
 
 static void seed(sampler *self)
 {
@@ -41,6 +46,8 @@ static uint32_t stride_for(size_t interval, uint32_t period)
 
 int32_t sampler_begin_period(sampler *self, size_t interval, uint32_t period)
 {
+    if (triggers_have_timer())
+        period = (uint32_t)smaller(period, LONGEST_TIMED_PERIOD);
     uint32_t stride = interval != 0 ? stride_for(interval, period) : 0;
     if (stride != self->stride) {
         seed(self);

@@ -25,8 +25,13 @@ extern _Atomic uint64_t triggers_due_at __attribute__((visibility("hidden")));
 
 void triggers_check_timer(void);
 
+static inline bool triggers_have_timer(void)
+{
+    return EXTENDED && unlikely(relaxed_load(&triggers_due_at) != 0);
+}
+
 static inline void triggers_tick(void)
 {
-    if (EXTENDED && unlikely(relaxed_load(&triggers_due_at) != 0))
+    if (triggers_have_timer())
         triggers_check_timer();
 }

@@ -85,6 +85,10 @@ class Timer(TestCase):
         self.assertGreater(time.monotonic() - start, 0.35)
         self.assertEqual(self.held("heap.4")["by_large_malloc"], SHARE)
 
+    def test_after_a_burst_of_calls_it_is_late_by_only_a_few(self):
+        calls = self.subject(*["count=heap"] * 20, profile_file="heap", profile_at="10ms").split()
+        self.assertLess(sum(map(int, calls)) / len(calls), 64)
+
     def test_the_background_thread_writes_for_an_idle_process(self):
         self.paused("large", "pause", NODALLOC_PROFILE_FILE="heap", NODALLOC_PROFILE_AT="50ms",
                     NODALLOC_BACKGROUND_THREAD="on")

@@ -283,6 +283,19 @@ void trickle_until(const char *path)
     }
 }
 
+// The timer runs out in a pause, after a burst of calls. Prints how many more calls it then takes.
+void count_calls_until(const char *path)
+{
+    for (int i = 0; i < 200000; i++)
+        pass_64();
+    usleep(30000);
+    unlink(path);
+    int calls = 0;
+    for (; access(path, F_OK) != 0; calls++)
+        pass_64();
+    printf("%d\n", calls);
+}
+
 void hold_in_each_way(const char *)
 {
     for (auto holder : {by_malloc, by_calloc, by_large_calloc, by_aligned_alloc, by_memalign,
@@ -526,6 +539,7 @@ const struct {
     {"exhaust_in_threads", exhaust_in_threads},
     {"limit", limit_address_space},
     {"fence", take_all_address_space},
+    {"count", count_calls_until},
     {"trickle", trickle_until},
     {"die", [](const char *) { raise(SIGKILL); }},
     {"chdir", [](const char *path) { REQUIRE(chdir(path) == 0); }},

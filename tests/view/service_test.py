@@ -115,12 +115,22 @@ class Targets(TestCase):
         steady = self.start()
         words = [steady.pid, "--tree", shell.pid]
         for _ in range(30):
-            self.assertEqual(self.service(*words)["unread"], [])
+            self.assertLessEqual({each["reason"] for each in self.service(*words)["unread"]},
+                                 {"starting"})
             self.assertNotIn("failed", self.nodalloc("purge", *words, "--wait", 0))
         shell.end()
         result = run(NODALLOC, "purge", str(steady.pid), str(shell.pid), "--wait", "0")
         self.assertEqual(result.returncode, 0)
         self.assertRegex(result.stdout, f"{shell.pid} +has exited")
+
+    def test_one_that_is_still_starting_is_named_and_is_no_error(self):
+        os.mkfifo(self.folder / "slow.so")
+        script = 'LD_PRELOAD=./slow.so cat 2>/dev/null & exec "$0"'
+        parent = self.start("sh", "-c", script, SUBJECT, cwd=self.folder)
+        self.addCleanup(os.close, os.open(self.folder / "slow.so", os.O_WRONLY))
+        self.assertEqual([each["reason"] for each in self.service("--tree", parent.pid)["unread"]],
+                         ["starting"])
+        self.assertIn("1 still starting", self.nodalloc("purge", "--tree", parent.pid, "--wait", 0))
 
 
 class Figures(TestCase):

@@ -28,18 +28,22 @@ static bool loader_is_adding(const remote *self, uintptr_t address, size_t size)
     return false;
 }
 
-bool remote_is_loading(const remote *self)
+bool remote_is_loading(const remote *self, uint64_t *exec_mark)
 {
+    *exec_mark = 0;
     Elf64_auxv_t passed[MOST_AUXILIARIES] = {0};
     if (proc_read(self->thread, "auxv", passed, sizeof passed - sizeof *passed) <= 0)
         return false;
     if (passed[0].a_type == AT_NULL) /* in the middle of exec */
         return true;
-    uint64_t values[AT_BASE + 1] = {0};
+    uint64_t values[AT_RANDOM + 1] = {0};
     for (const Elf64_auxv_t *each = passed; each->a_type != AT_NULL; each++) {
-        if (each->a_type <= AT_BASE)
+        if (each->a_type <= AT_RANDOM)
             values[each->a_type] = each->a_un.a_val;
     }
+    /* The kernel gives each program some random bytes. */
+    remote_read(self, (const void *)values[AT_RANDOM], exec_mark, sizeof *exec_mark);
+    *exec_mark ^= values[AT_RANDOM];
     Elf64_Phdr segments[REMOTE_MOST_SEGMENTS];
     size_t count = values[AT_PHNUM];
     if (values[AT_BASE] == 0 || count > REMOTE_MOST_SEGMENTS ||

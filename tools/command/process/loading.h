@@ -4,4 +4,5 @@
 
 #include "tools/command/process/remote.h"
 
-bool remote_is_loading(const remote *self);
+/* Also sets `exec_mark`, as in `remote`. */
+bool remote_is_loading(const remote *self, uint64_t *exec_mark);

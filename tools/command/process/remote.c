@@ -272,7 +272,7 @@ remote_status remote_open(remote *self, pid_t pid)
     remote_status status = find_live_thread(self);
     if (status != REMOTE_OK)
         return status;
-    bool was_loading = remote_is_loading(self);
+    bool was_loading = remote_is_loading(self, &self->exec_mark);
     status = find_beacon(self);
     if (status == REMOTE_OK)
         return status;
@@ -281,7 +281,8 @@ remote_status remote_open(remote *self, pid_t pid)
     /* What was not found, or not whole, may be there in a moment. */
     bool is_in_doubt = status == REMOTE_DAMAGED || status == REMOTE_NOT_NODALLOC ||
                        (status == REMOTE_TOO_OLD && self->beacon_at == NULL);
-    if (is_in_doubt && (was_loading || remote_is_loading(self)))
+    uint64_t mark = 0;
+    if (is_in_doubt && (was_loading || remote_is_loading(self, &mark) || mark != self->exec_mark))
         return status == REMOTE_NOT_NODALLOC ? REMOTE_LOADING : REMOTE_STARTING;
     return status;
 }
@@ -292,7 +293,9 @@ remote_status remote_diagnose(const remote *self)
     remote_status status = remote_open(&again, self->pid);
     if (status == REMOTE_NO_PROCESS)
         return REMOTE_EXITED;
-    return status == REMOTE_OK ? REMOTE_DAMAGED : status;
+    if (status != REMOTE_OK)
+        return status;
+    return again.exec_mark != self->exec_mark ? REMOTE_STARTING : REMOTE_DAMAGED;
 }
 
 char *remote_explain(const remote *self, remote_status status)

@@ -51,6 +51,7 @@ typedef struct {
     pid_t pid;
     pid_t thread; /* a live one, for /proc and system calls: the first may have ended */
     char name[REMOTE_NAME_BYTES]; /* as the process set it, so escape it */
+    uint64_t exec_mark;           /* changes with each exec */
     const beacon *beacon_at;
     beacon beacon; /* a copy, as of remote_open */
 } remote;

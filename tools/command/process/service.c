@@ -185,13 +185,16 @@ static const char *likewise(string_list pids)
 
 void service_explain(const service *self, void (*tell)(const char *line, void *), void *context)
 {
+    bool is_any_read = service_add_up(self).count != 0;
     for (remote_status status = REMOTE_OK + 1; status < REMOTE_STATUS_COUNT; status++) {
         const member *first = NULL;
         string_list others = {0};
         for (const member *each = self->members; each < self->members + self->count; each++) {
-            if (each->status == status && first == NULL)
+            if (each->status != status || (member_is_newborn(each) && is_any_read))
+                continue;
+            if (first == NULL)
                 first = each;
-            else if (each->status == status)
+            else
                 string_list_add(&others, formatted("%d", each->process.pid));
         }
         if (first != NULL)

@@ -22,6 +22,12 @@ typedef struct {
     stats_totals totals;
 } member;
 
+/* A service may start a process at any moment, so this is no more of a fault than an exit is. */
+static inline bool member_is_newborn(const member *self)
+{
+    return !self->is_named && (self->status == REMOTE_LOADING || self->status == REMOTE_STARTING);
+}
+
 typedef struct {
     const target *target;
     member *members;

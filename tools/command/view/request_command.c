@@ -124,7 +124,7 @@ static bool tell_of_process(const member *only, const errand *asked)
 }
 
 /* From the best to the worst. */
-typedef enum { APPLIED, UNDER_WAY, WAITING, ENDED, FAILED, OUTCOME_COUNT } outcome;
+typedef enum { APPLIED, UNDER_WAY, WAITING, ENDED, NEWBORN, FAILED, OUTCOME_COUNT } outcome;
 
 static outcome outcome_of(const request *sent)
 {
@@ -173,6 +173,7 @@ static void print_summary(const errand *asked, const size_t counts[OUTCOME_COUNT
         [UNDER_WAY] = "under way",
         [WAITING] = "waiting for an allocation",
         [ENDED] = "exited",
+        [NEWBORN] = "still starting",
         [FAILED] = "failed",
     };
     string_list what = {0};
@@ -194,7 +195,9 @@ static bool tell_of_service(const service *to, const errand *asked)
     int width = process_list_title_columns(to, WIDEST_TITLE);
     sheet lines = {0};
     for (const member *each = to->members; each < to->members + to->count; each++) {
-        outcome result = remote_has_ended(each->status) ? ENDED : FAILED;
+        outcome result = remote_has_ended(each->status) ? ENDED
+                         : member_is_newborn(each)      ? NEWBORN
+                                                        : FAILED;
         const char *words = formatted("could not be read: %s", remote_phrase(each->status));
         if (each->status == REMOTE_OK) {
             const request *sent = worst_request(each, asked->count);
