@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import product
 import profiles
 from product import BASELINE, EXTENDED, NODALLOC, run
-from profiles import BUILT, HOLDERS, MIB, SHARE, SOURCE, SUBJECT, Profile, holders_in
+from profiles import BUILT, HOLDERS, SHARE, SOURCE, SUBJECT, Profile, holders_in
 
 
 def line_of(words):

@@ -28,7 +28,8 @@ class TestCase(profiles.TestCase):
 
 class Peaks(TestCase):
     def test_each_file_is_a_tenth_above_the_last_and_a_second_climb_adds_none(self):
-        self.subject("small", "large", "release", "large", profile_file="heap.%n", profile_at="peak")
+        self.subject("small", "large", "release", "large", profile_file="heap.%n",
+                     profile_at="peak")
         totals = [sum(each.values()) for each in self.series()]
         for before, after in zip(totals, totals[1:]):
             self.assertTrue(before * 1.099 <= after <= before * 1.1 + 2 * MIB, totals)
@@ -45,7 +46,8 @@ class Peaks(TestCase):
         self.assertEqual(len(list(self.folder.glob("heap.*.1"))), 2)
 
     def test_a_file_that_cannot_be_written_gets_one_line(self):
-        variables = {"NODALLOC_PROFILE_FILE": self.folder / "none/heap", "NODALLOC_PROFILE_AT": "peak"}
+        variables = {"NODALLOC_PROFILE_FILE": self.folder / "none/heap",
+                     "NODALLOC_PROFILE_AT": "peak"}
         result = run(SUBJECT, "large", env=variables)
         self.assertEqual(result.returncode, 0)
         self.assert_one_line(result.stderr, "none/heap", "No such file")
@@ -74,7 +76,8 @@ class Failures(TestCase):
     def test_only_what_is_listed_writes_a_file(self):
         self.subject("large", profile_file="heap", profile_at="failure,1h")
         self.killed("large", "insist", "die", profile_file="heap")
-        self.subject("large", "insist", profile="off", profile_file="heap", profile_at="failure,1ms")
+        self.subject("large", "insist", profile="off", profile_file="heap",
+                     profile_at="failure,1ms")
         self.assertEqual(os.listdir(self.folder), [])
 
 

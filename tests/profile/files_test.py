@@ -71,8 +71,8 @@ class TestCase(profiles.TestCase):
 class Released(TestCase):
     def test_they_open_whole(self):
         for name, cache in (("at_exit.pb", "fill_cache"), ("with_lines.pb", "add_entry")):
-            text = self.output_of(NODALLOC, "profile", RELEASED / name, "--svg", self.folder / "svg",
-                                  "--output", self.folder / "again")
+            text = self.output_of(NODALLOC, "profile", RELEASED / name, "--svg", "svg",
+                                  "--output", "again", cwd=self.folder)
             self.assertIn("512 KiB.\nIn use: 40.0 MiB in 24 blocks. Allocated while sampling: 64.0",
                           text)
             self.assertEqual(holders_in(text), {"load_table": 32 * MIB, cache: 8 * MIB, "serve": 0})
@@ -96,7 +96,8 @@ class Cut(TestCase):
             self.assertEqual(self.read(whole).returncode, 0)
             ends = list(ends_of_fields(whole))[:-1]
             parts = [whole[:end] for end in {*ends, *range(len(whole) - 30, len(whole))}]
-            for part in (*parts, whole[:ends[-5]].ljust(len(whole), b"\0"), gzip.compress(parts[0])):
+            padded = whole[:ends[-5]].ljust(len(whole), b"\0")
+            for part in (*parts, padded, gzip.compress(parts[0])):
                 result = self.read(part)
                 self.assertEqual((result.returncode, result.stdout), (1, ""), (name, len(part)))
                 self.assert_one_line(result.stderr, "cut short")

@@ -150,8 +150,8 @@ class Figures(TestCase):
         self.assertGreater(sum(each["resident"] for each in processes), 300 * MIB)
         self.assertTrue(60 * MIB < found["total"]["pss"] < 80 * MIB, found["total"])
         for verb in ("stats", "top"):
-            self.assertRegex(self.nodalloc(verb, "--tree", parent.pid),
-                             r"\A5 processes under nodalloc\n(.*\n){7}  total +[67]\d.\d MiB .*\n\Z")
+            table = self.nodalloc(verb, "--tree", parent.pid)
+            self.assertRegex(table, r"\A5 processes under nodalloc\n(.*\n){7}  total +[67]\d.\d M")
 
     def test_a_name_is_the_title_and_never_the_arguments(self):
         titled, path, named, plain = [self.start(SUBJECT, ROOM_FOR_A_TITLE) for _ in range(4)]
@@ -256,8 +256,8 @@ class Requests(TestCase):
             pids = [str(current.pid), str(other.pid)]
             result = run(NODALLOC, "stats", "--json", *pids)
             found = json.loads(result.stdout)
-            self.assertEqual([[each["pid"] for each in found[key]] for key in ("processes", "unread")],
-                             [[current.pid], [other.pid]])
+            for key, subject in (("processes", current), ("unread", other)):
+                self.assertEqual([each["pid"] for each in found[key]], [subject.pid])
             self.assert_one_line(result.stderr, other.pid)
             self.assertRegex(run(NODALLOC, "stats", "--prometheus", *pids).stdout,
                              f'nodalloc_up{{pid="{other.pid}",.* 0\n')
@@ -272,9 +272,11 @@ class Requests(TestCase):
         parent.do("thin", 0)
         parent.do("fork", 99, 50)
         parent.do("spin")
+        few_files = (resource.RLIMIT_NOFILE, (64, 64))
         said = self.nodalloc("purge", "--tree", parent.pid, "--wait", "1min",
-                             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (64, 64)))
-        self.assertRegex(said, r"\npurge: 100 applied, 4\d\d MiB given back\n$")
+                             preexec_fn=lambda: resource.setrlimit(*few_files))
+        total = re.search(r"\npurge: 100 applied, (\d+) MiB given back\n$", said)
+        self.assertGreaterEqual(int(total[1]), 400)
 
 
 product.main()

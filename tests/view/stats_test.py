@@ -181,7 +181,8 @@ class Refusals(subjects.TestCase):
                                      (0, [powerless], "root lacks CAP_SYS_PTRACE"),
                                      (2, [powerless], "Yama.* is 2.*root lacks CAP_SYS_PTRACE"),
                                      (0, [powerless, nobody], "root lacks CAP_SYS_PTRACE")):
-            said = run("unshare", "--mount", "sh", "-c", script, str(scope), *flags, *command).stderr
+            wrapper = ["unshare", "--mount", "sh", "-c", script, str(scope), *flags]
+            said = run(*wrapper, *command).stderr
             self.assertRegex(said, f"^nodalloc: no permission .*{advice}")
             self.assertEqual("sudo" in said, "sudo" in advice, said)
 

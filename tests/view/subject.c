@@ -150,7 +150,7 @@ static size_t carry_out(char *line)
     if (strcmp(verb, "fork") == 0)
         return fork_workers(first, second);
     if (strcmp(verb, "title") == 0)
-        return set_title(line);
+        return set_title(line != NULL ? line : "");
     if (strcmp(verb, "name") == 0)
         return (size_t)prctl(PR_SET_NAME, line);
     if (strcmp(verb, "allocate") == 0) {
