@@ -37,6 +37,7 @@ static const metric total_metrics[] = {
     {"memory_committed_bytes", TOTAL(committed), "Put to use and not yet purged"},
     {"memory_peak_committed_bytes", TOTAL(peak_committed), "The most that was ever committed"},
     {"memory_large_bytes", TOTAL(large), "Allocated in blocks that have no size class"},
+    {"memory_huge_bytes", TOTAL(huge), "Committed, and asked for as huge pages"},
     {"memory_mapped_bytes", TOTAL(mapped), "Address space reserved"},
     {"memory_purged_bytes_total", TOTAL(purged), "Given back to the kernel"},
     {"memory_refaulted_bytes_total", TOTAL(refaulted), "Needed again soon after a purge"},
