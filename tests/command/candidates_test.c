@@ -48,14 +48,18 @@ static void each_sign_of_lost_time_brings_its_own(void **state)
 {
     (void)state;
     assert_string_equal(FROM(FOR_TIME, [FIGURE_CACHE_TOTAL_HITS] = 50),
-                        "cache_max=32M cache_total=128M, cache_max=256M cache_total=1G");
+                        "cache_max=256M cache_total=1G, cache_max=32M cache_total=128M");
     assert_string_equal(FROM(FOR_TIME, [FIGURE_REFAULTED] = 9 * MEGA),
+                        "purge_delay=10s, background_thread=on");
+    assert_string_equal(listed((evidence){.report = &(heap_figures){{[FIGURE_PURGED] = 9 * MEGA}},
+                                          .run_seconds = 60}),
                         "purge_delay=10s, purge_delay=never, background_thread=on");
     assert_string_equal(FROM(FOR_TIME, [FIGURE_POOL_OVERFLOWS] = 50), "cache_pool=256");
     assert_string_equal(FROM(FOR_TIME, [FIGURE_PEAK] = 99 * MEGA, [FIGURE_NODES] = 1),
                         "huge_pages=always, huge_pages=never");
     assert_string_equal(FROM(FOR_TIME, [FIGURE_PEAK] = 99 * MEGA, [FIGURE_NODES] = 2),
-                        "huge_pages=always, huge_pages=never, numa=interleave, numa=prefer");
+                        "huge_pages=always, huge_pages=never, numa=interleave, numa=prefer, "
+                        "numa_large=interleave");
 }
 
 static void fewer_arenas_are_tried_only_where_there_can_be_fewer(void **state)
@@ -88,12 +92,12 @@ static void the_users_word_and_the_machine_come_first(void **state)
     (void)state;
     heap_figures report = {{[FIGURE_CACHE_MAX_HITS] = 50, [FIGURE_PEAK] = 9 * MEGA}};
     assert_string_equal(listed((evidence){.report = &report, .held[OPTION_CACHE_TOTAL] = true}),
-                        "cache_max=32M, cache_max=256M");
+                        "cache_max=256M, cache_max=32M");
     sweep own = {0};
     string_list_add(&own.values[OPTION_CACHE_MAX], "9M");
     assert_string_equal(
         listed((evidence){.report = &report, .own = &own, .cache_total = 512 * MEGA}),
-        "cache_max=9M, cache_total=2G, cache_total=16G");
+        "cache_max=9M, cache_total=16G, cache_total=2G");
 }
 
 static void without_a_report_every_kind_is_tried(void **state)

@@ -14,7 +14,7 @@ typedef struct {
     mix lucky;                                  /* this gains 50%, but only in races */
     mix failing;
     bool higher_is_better;
-    bool takes_its_time; /* a run takes as many seconds as its figure says */
+    bool takes_its_time; /* a run takes as many seconds as its figure says, up to 4 */
 } world;
 
 typedef struct {
@@ -45,7 +45,11 @@ static attempt run(void *context, mix settings, stage part)
     }
     result.goal *= self->pair != 0 && (settings & self->pair) == self->pair ? 0.7 : 1;
     result.goal *= (settings & self->lucky) != 0 && part == FIRST_RUNS ? 0.5 : 1;
-    clock_seconds += self->takes_its_time ? result.goal : 1;
+    clock_seconds += self->takes_its_time ? fmin(result.goal, 4) : 1;
+    if (self->takes_its_time && clock_seconds > self->budget) { /* the command stops such a run */
+        clock_seconds = self->budget;
+        result.status = STOPPED;
+    }
     result.goal = self->higher_is_better ? 1 / result.goal : result.goal;
     return result;
 }
@@ -204,8 +208,8 @@ static void little_time_still_finds_a_large_gain_or_says_that_it_was_short(void 
 static void slow_candidates_leave_time_for_the_fresh_runs(void **state)
 {
     (void)state;
-    simulate((world){.budget = 24, .takes_its_time = true, .gain = {0, 0.5, 0, -3, -3, 0}});
-    assert_in_range(advised_with(2), SEARCHES * 19 / 20, SEARCHES);
+    simulate((world){.budget = 24, .takes_its_time = true, .gain = {0.5, 0, 0, 0, -3, -3, -3, -3}});
+    assert_in_range(advised_with(1), SEARCHES * 19 / 20, SEARCHES);
 }
 
 int main(void)

@@ -47,7 +47,7 @@ class Programs(TuneCase):
     def test_a_child_that_ends_at_once_is_read_too(self):
         self.tune("--runs=1", "--purge-delay=1s", "--huge-pages=never", "sh", "-c",
                   '"$0" && test ! -e ran && : >ran', CHURN, status=1)
-        self.assertRegex(self.said, r"caches hit their (limit|budget) .* times:\n +cache_max=32M")
+        self.assertRegex(self.said, r"caches hit their (limit|budget) .* times:\n +cache_max=")
         self.assertIn("the program failed with the defaults", self.said)
 
     def test_a_program_that_fails_or_escapes_the_library_gets_no_advice(self):

@@ -117,8 +117,10 @@ static const char *summary_of(const comparison *results, const advice *self)
     if (self->candidate_count == 0)
         return "The defaults are as good: the report shows nothing that a setting would help.";
     if (self->result.seconds_needed > 0)
-        return formatted("The time was too short to tell, so keep the defaults. Try --time %.0fs.",
-                         ceil(ROOM_TO_SPARE * self->result.seconds_needed));
+        return formatted(
+            "The time was too short to tell, so keep the defaults. Try --time %.0fs.%s",
+            ceil(ROOM_TO_SPARE * self->result.seconds_needed),
+            name != NULL ? formatted("\n%s led, but is not confirmed.", name) : "");
     if (name == NULL)
         return "The defaults are as good as any candidate.";
     if (self->result.runs_needed > 0)

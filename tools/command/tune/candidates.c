@@ -8,6 +8,7 @@ enum {
     SMALL_HEAP_MIB = 4,      /* a setting cannot move a smaller one by more than a huge page */
     LARGE_HEAP_MIB = 32,     /* a smaller one lives in the CPUs' caches, whichever node has it */
     ARENAS_OF_BIG_NODE = 16, /* a node with fewer CPUs has a single L3 cache */
+    LONG_DELAY_SECONDS = 10, /* past the rhythm of most periodic work */
     SIZE_BYTES = 32,         /* any 64-bit number with its unit */
 };
 
@@ -69,10 +70,11 @@ static bool heap_reaches(draft *self, uint64_t mib)
     return shows(self, FIGURE_PEAK, mib * MIB, "the heap reached ", "");
 }
 
-/* One thread gets only a share of the total, so the two limits go up together. */
+/* One thread gets only a share of the total, so the two limits go up together. The larger
+ * step is first: it shows any gain that the smaller would. */
 static void propose_larger_caches(draft *self)
 {
-    static const uint64_t factors[] = {4, 32};
+    static const uint64_t factors[] = {32, 4};
     for (size_t i = 0; i < sizeof factors / sizeof *factors; i++) {
         const char *each = value_string(OPTION_CACHE_MAX,
                                         factors[i] * option_table[OPTION_CACHE_MAX].default_value);
@@ -91,6 +93,7 @@ static void propose_placements(draft *self)
         return;
     propose(self, OPTION_NUMA, "interleave");
     propose(self, OPTION_NUMA, "prefer");
+    propose(self, OPTION_NUMA_LARGE, "interleave");
 }
 
 static bool nodes_have_several_arenas(const draft *self)
@@ -105,8 +108,9 @@ static void propose_for_time(draft *self)
         propose_larger_caches(self);
     if (shows(self, FIGURE_REFAULTED, MIB, "", " was purged and needed again") ||
         shows(self, FIGURE_PURGED, SMALL_HEAP_MIB * MIB, "", " was purged")) {
-        propose(self, OPTION_PURGE_DELAY, "10s");
-        propose(self, OPTION_PURGE_DELAY, "never");
+        propose(self, OPTION_PURGE_DELAY, formatted("%ds", LONG_DELAY_SECONDS));
+        if (self->known->run_seconds > LONG_DELAY_SECONDS) /* or else no run could tell the two */
+            propose(self, OPTION_PURGE_DELAY, "never");
         propose(self, OPTION_BACKGROUND_THREAD, "on");
     }
     if (self->known->has_huge_pages && heap_reaches(self, SMALL_HEAP_MIB)) {

@@ -31,6 +31,7 @@ typedef struct {
     const sweep *own;        /* what the user wants tried, instead of the report's values */
     bool held[OPTION_COUNT]; /* the user has set it */
     uint64_t cache_total;    /* the default on this machine */
+    double run_seconds;
     bool has_huge_pages;
 } evidence;
 

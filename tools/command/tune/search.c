@@ -198,7 +198,8 @@ static mix joined(const search *self, mix settings, size_t index)
     return (settings & self->plan->clashes[index]) == 0 ? settings | bit(index) : settings;
 }
 
-/* Some settings pay only together, so all of them together have a place. */
+/* Some settings pay only together, so all of them together have a place. Each option has a
+ * candidate in the field before any has a second, in case the time is short. */
 static void fill_first_field(search *self, field *race)
 {
     mix together = 0;
@@ -206,6 +207,8 @@ static void fill_first_field(search *self, field *race)
         together = joined(self, together, i);
     enter(self, race, 0);
     enter(self, race, together);
+    for (size_t i = 0; i < self->plan->count; i++)
+        enter(self, race, together & bit(i));
     for (size_t i = 0; i < self->plan->count; i++)
         enter(self, race, bit(i));
 }

@@ -161,6 +161,7 @@ static candidate_list choose_candidates(const tuning *self, const survey *first,
         .goal = self->goal,
         .report = first->was_read ? &first->most : NULL,
         .own = own,
+        .run_seconds = self->slowest_seconds,
         .cache_total = option_default_here(OPTION_CACHE_TOTAL),
         .has_huge_pages = resources_read("", 1, 1).huge_mode != KERNEL_HUGE_NEVER,
     };
