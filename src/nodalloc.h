@@ -63,7 +63,8 @@ size_t nodalloc_purge(void);
 /* Changes an option, as in nodalloc_set_option("cache_max", "8M"). Values are spelt as in the
  * environment, and an empty one means the default. Returns 0; a failure changes nothing.
  *
- * These can change: cache_max, cache_total, cache_adaptive, cache_pool, purge_delay, huge_pages,
+ * These can change: cache_max, cache_total, cache_adaptive, cache_pool, purge_delay,
+ * background_thread, huge_pages,
  * memory_limit, stats and profile. In the baseline build only stats can.
  *
  * ENOENT: there is no such option. EBUSY: it is fixed after start-up. EINVAL: a bad value. */

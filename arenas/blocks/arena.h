@@ -69,7 +69,6 @@ struct arena {
     _Atomic uint64_t next_upkeep;
     _Atomic int64_t scattered; /* as last reported */
     counter large_bytes;
-    counter short_runs; /* large blocks of at most CHEAP_TO_PAD_BYTES */
 
     arena_pool pool;
     arena_class classes[LAST_CLASS + 1];

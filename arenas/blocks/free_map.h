@@ -10,7 +10,7 @@
  * A purge takes blocks as a fill does, but leaves the descriptor on its stack. So the anchor says
  * that it is there even with no count, and has the class, against which a stale id's count is read:
  *
- *     fresh:1 | listed:1 | purged pages:5 | class:6 | count:16 */
+ *     fresh:1 | listed:1 | purged pages:6 | class:7 | count:16 */
 #pragma once
 
 #include "arenas/base/system.h"
@@ -19,7 +19,7 @@
 enum {
     ANCHOR_CLASS_SHIFT = 16,
     ANCHOR_PURGED_SHIFT = ANCHOR_CLASS_SHIFT + CLASS_BITS,
-    PURGED_LIMIT = 32,
+    PURGED_LIMIT = 64,
     ANCHOR_LISTED = PURGED_LIMIT << ANCHOR_PURGED_SHIFT,
     ANCHOR_FRESH = ANCHOR_LISTED << 1, /* some blocks have never been handed out */
 };

@@ -21,7 +21,7 @@ page_bits covered_pages(const class_shape *shape, uintptr_t start, const uint64_
          at += page) {
         size_t end = smaller((at + page - 1) / shape->size + 1, shape->blocks);
         if (are_all_set(groups, at / shape->size, end))
-            covered |= (page_bits)(((uint64_t)1 << page / SMALLEST_PAGE) - 1) << at / SMALLEST_PAGE;
+            covered |= (((page_bits)1 << page / SMALLEST_PAGE) - 1) << at / SMALLEST_PAGE;
     }
     return covered;
 }

@@ -6,7 +6,7 @@
 #include "arenas/blocks/descriptor.h"
 
 /* A bit for each 4 KiB of a superblock. */
-typedef uint32_t page_bits;
+typedef uint64_t page_bits;
 
 static inline uint32_t count_bits(uint64_t bits)
 {

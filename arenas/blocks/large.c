@@ -35,24 +35,26 @@ static bool is_watched(descriptor *block)
     return relaxed_load(large_watch(block)) != 0;
 }
 
-static bool is_dear_to_pad(page_run pages)
-{
-    return STAGGERS && pages.size != 0 && pages.size <= CHEAP_TO_PAD_BYTES;
-}
-
 static void count_resize(descriptor *block, page_run before, page_run after, int64_t more_guard)
 {
     arena *home = relaxed_load(&block->home);
-    counter_add(&home->large_bytes, after.size - before.size - (size_t)more_guard);
-    int short_runs = is_dear_to_pad(after) - is_dear_to_pad(before);
-    if (short_runs != 0)
-        counter_add(&home->short_runs, (uint64_t)short_runs);
+    size_t bytes = after.size - before.size - (size_t)more_guard;
+    counter_add(&home->large_bytes, bytes);
+    if (more_guard != 0)
+        counter_add(&ledger.metadata, (uint64_t)more_guard);
     if (before.region == NULL && after.region == NULL) {
         counter_add(&ledger.mapped_blocks, (uint64_t)(after.size != 0) - (before.size != 0));
-        counter_add(&ledger.mapped_block_bytes, after.size - before.size);
+        counter_add(&ledger.mapped_block_bytes, bytes);
         if (relaxed_load(&block->anchor) == IS_HUGE)
-            counter_add(&ledger.huge_block_bytes, after.size - before.size);
+            counter_add(&ledger.huge_block_bytes, bytes);
     }
+}
+
+void large_limit(descriptor *block, size_t usable)
+{
+    size_t cut = large_usable(block) - usable;
+    count_resize(block, block->pages, block->pages, (int64_t)cut);
+    set_guard(block, guard_of(block) + cut);
 }
 
 void *large_allocate(arena *home, size_t size, size_t alignment, large_kind kind)
@@ -79,9 +81,7 @@ void *large_allocate_staggered(arena *home, size_t size, size_t alignment, large
 {
     if (STAGGERS && kind == LARGE_PLAIN && alignment == 1 && witness_is_due(home, size))
         return witness_allocate(home, size);
-    bool pads = stagger_suits(alignment) && size <= PTRDIFF_MAX - STAGGER_PADDING &&
-                (size >= CHEAP_TO_PAD_BYTES || relaxed_load(&home->short_runs) < FEW_BLOCKS_TO_PAD);
-    size_t padded = size + (pads ? STAGGER_PADDING : 0);
+    size_t padded = size <= PTRDIFF_MAX / 2 ? stagger_padded(size, alignment) : size;
     char *origin = large_allocate(home, padded, alignment, kind);
     if (origin == NULL || !STAGGERS)
         return origin;
@@ -98,7 +98,7 @@ void large_free(descriptor *block)
     if (is_watched(block) && !witness_release(block, true))
         return;
     page_run pages = block->pages;
-    bool is_guarded = guard_of(block) != 0;
+    bool is_guarded = guard_of(block) >= system_page_size();
     page_map_set(pages.start, 1, 0, 0);
     count_resize(block, pages, (page_run){0}, -(int64_t)guard_of(block));
     descriptor_retire(home, block);
@@ -117,21 +117,22 @@ void *large_resize(descriptor *block, size_t size, bool may_move)
     arena *home = relaxed_load(&block->home);
     page_run before = block->pages;
     size_t old_guard = guard_of(block);
-    size_t guard = larger(old_guard, large_pages_guard(size));
+    bool is_guarded = before.region == NULL && old_guard >= system_page_size();
+    size_t guard = is_guarded ? system_page_size() : large_pages_guard(size);
     if (size > (size_t)PTRDIFF_MAX - block->stagger - guard ||
         (is_watched(block) && !witness_release(block, false)))
         return NULL;
     size += block->stagger + guard;
-    if (is_headroom(before, size))
-        return descriptor_large_block(block);
-    if (heap_is_secret() && size < before.size)
-        wipe(before.start + size, before.size - size);
-    /* The old address may be another thread's as soon as the pages have moved. */
-    page_map_set(before.start, 1, 0, 0);
-    bool done = large_pages_resize(&home->pages, &block->pages, size, may_move);
-    enter(block, home);
-    if (!done)
-        return NULL;
+    if (!is_headroom(before, size)) {
+        if (heap_is_secret() && size < before.size)
+            wipe(before.start + size - guard, before.size - size + guard);
+        /* The old address may be another thread's as soon as the pages have moved. */
+        page_map_set(before.start, 1, 0, 0);
+        bool done = large_pages_resize(&home->pages, &block->pages, size, may_move);
+        enter(block, home);
+        if (!done)
+            return NULL;
+    }
     set_guard(block, guard);
     count_resize(block, before, block->pages, (int64_t)(guard - old_guard));
     return descriptor_large_block(block);

@@ -23,6 +23,9 @@ _Static_assert(sizeof(descriptor) + 2 * sizeof(uint64_t) <= CACHE_LINE, "a descr
 /* Moves the start of a new block so far into its pages. */
 void large_stagger(descriptor *block, size_t stagger);
 
+/* Lowers how much of a new block the program may use. */
+void large_limit(descriptor *block, size_t usable);
+
 /* `size` and `alignment` are at most PTRDIFF_MAX. NULL if there is no memory. */
 void *large_allocate(arena *home, size_t size, size_t alignment, large_kind kind);
 

@@ -13,88 +13,74 @@ _Static_assert(BATCH_BYTES / 32 == MOST_BATCH, "BATCH spells this out");
             SUPERBLOCK_BYTES(units) / (size), BATCH(size), STAGGER_MASK(size) \
     }
 
-/* A class whose superblock is one block, a unit longer than this. */
-#define LONGER(kib) SHAPE(((kib) << 10) + UNIT_BYTES, ((kib) << 10) / UNIT_BYTES + 1)
+/* Each list has the classes in order, as CLASS(the size below, size, units of its superblock). A
+ * superblock is as small as wastes under 3%, because one live block pins a whole one. */
+/* clang-format off */
+#define FOUR(CLASS, base) \
+    CLASS(base, (base) / 4 * 5, 1) CLASS((base) / 4 * 5, (base) / 4 * 6, 1) \
+    CLASS((base) / 4 * 6, (base) / 4 * 7, 1) CLASS((base) / 4 * 7, (base) * 2, 1)
 
-/* The four classes above `base`, each with the units of its superblock. */
-#define DOUBLING(base, a, b, c, d)                                                \
-    SHAPE((base) / 4 * 5, a), SHAPE((base) / 4 * 6, b), SHAPE((base) / 4 * 7, c), \
-        SHAPE((base) / 4 * 8, d)
+#define EIGHTH(CLASS, base, n, units) CLASS((base) / 8 * ((n) - 1), (base) / 8 * (n), units)
 
-/* Superblocks are as small as wastes under 3%, because one live block pins a whole one. */
-const class_shape class_shapes[CLASS_LIMIT] = {
-    {0},
-    SHAPE(16, 1),
-    SHAPE(32, 1),
-    SHAPE(48, 1),
-    SHAPE(64, 1),
-    DOUBLING(64, 1, 1, 1, 1),
-    DOUBLING(128, 1, 1, 1, 1),
-    DOUBLING(256, 1, 1, 1, 1),
-    DOUBLING(512, 1, 1, 1, 1),
-    DOUBLING(1 << 10, 3, 3, 2, 2),
-    DOUBLING(2 << 10, 3, 3, 4, 4),
-    DOUBLING(4 << 10, 5, 3, 4, 4),
-    DOUBLING(8 << 10, 5, 3, 7, 4),
-    DOUBLING(16 << 10, 5, 3, 7, 4),
-    DOUBLING(32 << 10, 5, 3, 7, 4),
-    DOUBLING(64 << 10, 5, 6, 7, 8),
-    LONGER(128),
-    LONGER(160),
-    LONGER(192),
-    LONGER(224),
-    LONGER(256),
-    LONGER(320),
-    LONGER(384),
-    LONGER(448),
-    LONGER(512),
-    LONGER(640),
-    LONGER(768),
-    LONGER(896),
-    LONGER(1024),
-};
+#define LAST_SEVEN(CLASS, base, b, c, d, e, f, g, h) \
+    EIGHTH(CLASS, base, 10, b) EIGHTH(CLASS, base, 11, c) EIGHTH(CLASS, base, 12, d) \
+    EIGHTH(CLASS, base, 13, e) EIGHTH(CLASS, base, 14, f) EIGHTH(CLASS, base, 15, g) \
+    EIGHTH(CLASS, base, 16, h)
 
-/* A table's entries for the four classes above `base`, of which the first has this number. */
-#define SPAN(step, below, size) [(below) / (step) + 1 ...(size) / (step)]
-#define ENTRIES(step, base, first)                                                          \
-    SPAN(step, base, (base) / 4 * 5) = (first),                                             \
-                                  SPAN(step, (base) / 4 * 5, (base) / 4 * 6) = (first) + 1, \
-                                  SPAN(step, (base) / 4 * 6, (base) / 4 * 7) = (first) + 2, \
-                                  SPAN(step, (base) / 4 * 7, (base)*2) = (first) + 3
+#define EIGHT(CLASS, base, a, ...) EIGHTH(CLASS, base, 9, a) LAST_SEVEN(CLASS, base, __VA_ARGS__)
 
-/* An entry for each size, which saves malloc the rounding. */
-const uint8_t class_table[] = {
-    [0 ... 16] = 1,          SPAN(1, 16, 32) = 2,     SPAN(1, 32, 48) = 3,
-    SPAN(1, 48, 64) = 4,     ENTRIES(1, 64, 5),       ENTRIES(1, 128, 9),
-    ENTRIES(1, 256, 13),     ENTRIES(1, 512, 17),     ENTRIES(1, 1 << 10, 21),
+/* The commonest size of all is a round one with a header, or with room to be staggered. */
+#define NINE(CLASS, base, units, a, ...) \
+    CLASS(base, (base) / 16 * 17, units) CLASS((base) / 16 * 17, (base) / 8 * 9, a) \
+    LAST_SEVEN(CLASS, base, __VA_ARGS__)
+
+/* Eight classes whose superblock is one block, `step` units apart. */
+#define SINGLE(CLASS, below, units) CLASS((below) * UNIT_BYTES, (units) * UNIT_BYTES, units)
+#define SINGLE_PAIR(CLASS, below, step) \
+    SINGLE(CLASS, below, (below) + (step)) SINGLE(CLASS, (below) + (step), (below) + 2 * (step))
+#define SINGLES(CLASS, below, step) \
+    SINGLE_PAIR(CLASS, below, step) SINGLE_PAIR(CLASS, (below) + 2 * (step), step) \
+    SINGLE_PAIR(CLASS, (below) + 4 * (step), step) SINGLE_PAIR(CLASS, (below) + 6 * (step), step)
+
+#define TO_1_KIB(CLASS) \
+    CLASS(-1, 16, 1) CLASS(16, 32, 1) CLASS(32, 48, 1) CLASS(48, 64, 1) \
+    FOUR(CLASS, 64) FOUR(CLASS, 128) FOUR(CLASS, 256) FOUR(CLASS, 512)
+
 #if defined(NODALLOC_BASELINE)
-    ENTRIES(1, 2 << 10, 25), ENTRIES(1, 4 << 10, 29), ENTRIES(1, 8 << 10, 33),
+#define PLAIN_CLASSES(CLASS) \
+    TO_1_KIB(CLASS) FOUR(CLASS, 1 << 10) FOUR(CLASS, 2 << 10) FOUR(CLASS, 4 << 10) \
+    FOUR(CLASS, 8 << 10)
+#define STAGGERED_CLASSES(CLASS)
 #else
-    SPAN(1, 2048, 2560) = 25, SPAN(1, 2560, 3072) = 26, SPAN(1, 3072, 3584) = 27,
+#define PLAIN_CLASSES(CLASS) \
+    TO_1_KIB(CLASS) EIGHT(CLASS, 1 << 10, 2, 3, 2, 2, 3, 2, 2, 2) \
+    EIGHTH(CLASS, 2 << 10, 9, 2) EIGHTH(CLASS, 2 << 10, 10, 3) EIGHTH(CLASS, 2 << 10, 11, 3) \
+    EIGHTH(CLASS, 2 << 10, 12, 3) EIGHTH(CLASS, 2 << 10, 13, 5) EIGHTH(CLASS, 2 << 10, 14, 2)
+#define STAGGERED_CLASSES(CLASS) \
+    EIGHTH(CLASS, 2 << 10, 15, 4) EIGHTH(CLASS, 2 << 10, 16, 4) \
+    NINE(CLASS, 4 << 10, 4, 4, 5, 6, 3, 5, 4, 8, 4) \
+    NINE(CLASS, 8 << 10, 7, 4, 5, 7, 3, 5, 7, 15, 4) \
+    NINE(CLASS, 16 << 10, 14, 8, 5, 7, 3, 5, 7, 15, 4) \
+    NINE(CLASS, 32 << 10, 13, 9, 5, 11, 3, 10, 7, 15, 4) \
+    NINE(CLASS, 64 << 10, 13, 9, 5, 11, 6, 13, 7, 15, 8) \
+    SINGLES(CLASS, 8, 1) SINGLE(CLASS, 16, 17) SINGLES(CLASS, 17, 2) SINGLES(CLASS, 33, 4)
 #endif
+
+#define SHAPE_ENTRY(below, size, units) SHAPE(size, units),
+
+const class_shape class_shapes[CLASS_LIMIT] = {
+    {0}, PLAIN_CLASSES(SHAPE_ENTRY) STAGGERED_CLASSES(SHAPE_ENTRY)
 };
 
-#define LONGER_ENTRIES(below, kib) \
-    SPAN(COARSE_STEP, ((below) << 10) + UNIT_BYTES, ((kib) << 10) + UNIT_BYTES)
+/* The classes are numbered by the order of the lists. There is an entry for each plain size, which
+ * saves malloc the rounding. */
+enum { BEFORE_FIRST = __COUNTER__ };
+#define FINE_ENTRY(below, size, units) [(below) + 1 ... (size)] = __COUNTER__ - BEFORE_FIRST,
+#define COARSE_ENTRY(below, size, units) \
+    [(below) / COARSE_STEP + 1 ... (size) / COARSE_STEP] = __COUNTER__ - BEFORE_FIRST,
 
-const uint8_t coarse_class_table[] = {
-    [4] = 28,
-    ENTRIES(COARSE_STEP, 4 << 10, 29),
-    ENTRIES(COARSE_STEP, 8 << 10, 33),
-    ENTRIES(COARSE_STEP, 16 << 10, 37),
-    ENTRIES(COARSE_STEP, 32 << 10, 41),
-    ENTRIES(COARSE_STEP, 64 << 10, 45),
-    LONGER_ENTRIES(112, 128) = 49,
-    LONGER_ENTRIES(128, 160) = 50,
-    LONGER_ENTRIES(160, 192) = 51,
-    LONGER_ENTRIES(192, 224) = 52,
-    LONGER_ENTRIES(224, 256) = 53,
-    LONGER_ENTRIES(256, 320) = 54,
-    LONGER_ENTRIES(320, 384) = 55,
-    LONGER_ENTRIES(384, 448) = 56,
-    LONGER_ENTRIES(448, 512) = 57,
-    LONGER_ENTRIES(512, 640) = 58,
-    LONGER_ENTRIES(640, 768) = 59,
-    LONGER_ENTRIES(768, 896) = 60,
-    LONGER_ENTRIES(896, 1024) = 61,
-};
+const uint8_t class_table[] = {PLAIN_CLASSES(FINE_ENTRY)};
+const uint8_t coarse_class_table[] = {[0] = LARGE_CLASS, STAGGERED_CLASSES(COARSE_ENTRY)};
+/* clang-format on */
+
+_Static_assert(__COUNTER__ - BEFORE_FIRST == LAST_CLASS + 1, "the lists have every class");

@@ -1,5 +1,6 @@
-/* The sizes in which blocks come: steps of 16 bytes to 128, then four per doubling.
- * From 128 KiB on each has a unit more, so that a round size leaves room for staggering.
+/* The sizes in which blocks come: steps of 16 bytes to 128, then four per doubling, and eight from
+ * 1 KiB on, so that none wastes more than an eighth. From 256 KiB on each has a unit more, so that
+ * a round size leaves room for staggering.
  *
  * Classes count from 1. Class 0 stands for a large block, which has a run of pages to itself. A
  * size that is a multiple of a power of two has a class that is one too, so aligned requests need
@@ -30,7 +31,7 @@ enum {
 #else
 #define SUPERBLOCK_BYTES(units) (UNIT_BYTES * (units))
 enum {
-    LAST_CLASS = 61,
+    LAST_CLASS = 106,
     LARGEST_CLASS_BYTES = (1 << 20) + UNIT_BYTES, /* a cache of the default size holds only a few */
     LARGEST_PLAIN_BYTES = 3584,                   /* the classes from a page on are staggered */
     STAGGERS = true,
@@ -40,7 +41,8 @@ enum {
 
 enum {
     MOST_BLOCKS = SUPERBLOCK_BYTES(1) / BLOCK_ALIGNMENT,
-    COARSE_STEP = 1 << 10 /* every class from a page on is a multiple */
+    COARSE_STEP = 256,  /* every staggered class is a multiple */
+    MOST_CLASSES = 106, /* of either build */
 };
 
 typedef struct {
@@ -54,7 +56,7 @@ typedef struct {
 
 extern const class_shape class_shapes[CLASS_LIMIT];
 extern const uint8_t class_table[LARGEST_PLAIN_BYTES + 1];
-extern const uint8_t coarse_class_table[((1 << 20) + UNIT_BYTES) / COARSE_STEP + 2];
+extern const uint8_t coarse_class_table[((1 << 20) + UNIT_BYTES) / COARSE_STEP + 1];
 
 /* For sizes up to LARGEST_PLAIN_BYTES. */
 static inline size_class class_from_table(size_t size)
@@ -62,7 +64,7 @@ static inline size_class class_from_table(size_t size)
     return class_table[size];
 }
 
-/* For the sizes above those, up to a step past the last class. */
+/* For the sizes above those, up to the last class. */
 static inline size_class class_from_coarse_table(size_t size)
 {
     return coarse_class_table[(size + COARSE_STEP - 1) / COARSE_STEP];

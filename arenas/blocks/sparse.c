@@ -112,8 +112,14 @@ static void purge_superblock(sweep *self, descriptor *superblock)
         if (groups[group] != 0)
             free_blocks_add(superblock, NULL, group, groups[group]);
     }
-    superblock_offer(superblock, anchor_count(anchor) | (uint32_t)(gone / SMALLEST_PAGE)
-                                                            << ANCHOR_PURGED_SHIFT);
+    page_run pages = superblock->pages;
+    uint32_t purged = (uint32_t)(gone / SMALLEST_PAGE) << ANCHOR_PURGED_SHIFT;
+    uint32_t count = superblock_offer(superblock, anchor_count(anchor) | purged);
+    /* A flush that came meanwhile saw too few free blocks to leave a mark. */
+    if (count != anchor_count(anchor) && count != shape->blocks && pages.region != NULL) {
+        region_mark_chunk(pages.region, unit_in_window(pages.start), CHUNK_SPARSE | CHUNK_UNSWEPT);
+        page_heap_raise(&heap->has_sparse);
+    }
 }
 
 /* The mark stays while a sweep looks, so that it hides nothing from another. It goes only if

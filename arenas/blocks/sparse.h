@@ -14,5 +14,6 @@ void sparse_purge_chunk(sweep *self, region *where, uint32_t unit);
 /* For sweep.mend. A chunk that has filled up again becomes a huge page. */
 void sparse_mend_chunk(sweep *self, region *where, uint32_t unit);
 
-/* The last step of a flush, which superblock.c lends: adds `amount` to the anchor. */
-void superblock_offer(descriptor *superblock, uint32_t amount);
+/* The last step of a flush, which superblock.c lends: adds `amount` to the anchor.
+ * Returns the count of free blocks that it left. */
+uint32_t superblock_offer(descriptor *superblock, uint32_t amount);

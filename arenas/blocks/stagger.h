@@ -11,17 +11,25 @@
 enum {
     /* Sixteen places or more: 64 arrays then come to four in a set, which has eight ways or more.
      */
-    STAGGER_PADDING = COARSE_STEP,
-    /* Padding may cost a block one more page, which from this size on is under 2%. Smaller ones
-     * are padded only while an arena has few of them: enough for the arrays of a few loops. */
-    CHEAP_TO_PAD_BYTES = 52 * SMALLEST_PAGE,
-    FEW_BLOCKS_TO_PAD = 128,
+    STAGGER_PADDING = 1 << 10,
+    /* A shorter block gets this part of its size. That takes a round size into the next class,
+     * which has room for more, and leaves any size within 15% of what it asked for. */
+    PADDING_DIVISOR = 64,
 };
 
-/* Padding is of no use to a block that is aligned as widely. */
-static inline bool stagger_suits(size_t alignment)
+/* `size`, a multiple of `alignment`, with room for staggering. Padding is of no use to a block
+ * that is aligned as widely. */
+static inline size_t stagger_padded(size_t size, size_t alignment)
 {
-    return STAGGERS && alignment < COARSE_STEP;
+    if (!STAGGERS || size <= LARGEST_PLAIN_BYTES || alignment >= STAGGER_PADDING)
+        return size;
+    return size + round_up(smaller(size / PADDING_DIVISOR, STAGGER_PADDING), larger(alignment, 1));
+}
+
+/* The class of a plain malloc. `size` is at most PTRDIFF_MAX. */
+static inline size_class class_of_request(size_t size)
+{
+    return class_of_size(stagger_padded(size, 1));
 }
 
 static inline size_t stagger_of(const class_shape *shape, const void *block)

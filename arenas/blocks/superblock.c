@@ -99,9 +99,9 @@ static inline uint32_t offer(descriptor *superblock, const free_chain *list, uin
     return count;
 }
 
-void superblock_offer(descriptor *superblock, uint32_t amount)
+uint32_t superblock_offer(descriptor *superblock, uint32_t amount)
 {
-    offer(superblock, &(free_chain){0}, amount);
+    return offer(superblock, &(free_chain){0}, amount);
 }
 
 /* For blocks that have been in use. Tells the sweep of a superblock that is half free. */

@@ -16,16 +16,18 @@
 /* That of the block's class, if it would have one. */
 static inline density_band *witness_band(arena *home, size_t size)
 {
-    size_class class = class_of_size(size + STAGGER_PADDING);
+    size_class class = class_of_request(size);
     return density_band_of(home->pages.bands,
                            class != LARGE_CLASS ? class_shapes[class].size : size);
 }
 
-/* Whether the next plain block of this size is to be one. Nothing reads a secret. */
+/* Whether the next plain block of this size is to be one. Nothing reads a secret, and a program
+ * that keeps all its pages has no use for the verdict. */
 static inline bool witness_is_due(arena *home, size_t size)
 {
     return STAGGERS && size > SMALLEST_PAGE && size < PTRDIFF_MAX / 2 &&
-           unlikely(density_wants_witness(witness_band(home, size), size)) && !heap_is_secret();
+           unlikely(density_wants_witness(witness_band(home, size), size)) && !heap_is_secret() &&
+           relaxed_load(&policy.kept_bytes) != KEEP_ALL;
 }
 
 /* Looks at the band's last witness, and allocates the next. NULL if there is no memory. */

@@ -97,8 +97,9 @@ bool kept_mappings_put(kept_mappings *self, page_run *run, uint64_t freed_at)
         uint64_t empty = shared_load(&self->slots[i].extent, relaxed);
         if (empty != 0)
             continue;
-        uint32_t end = i;
-        shared_cas(&self->end, &end, i + 1, relaxed, relaxed);
+        uint32_t end = relaxed_load(&self->end);
+        while (end <= i && !shared_cas(&self->end, &end, i + 1, relaxed, relaxed)) {
+        }
         relaxed_store(&self->slots[i].freed_at, freed_at);
         if (shared_cas(&self->slots[i].extent, &empty, extent, acq_rel, relaxed)) {
             shared_update(fetch_add, &self->bytes, (int64_t)run->size, relaxed);

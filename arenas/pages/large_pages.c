@@ -148,7 +148,7 @@ static void give_run(page_source *source, page_run pages, size_t block_bytes)
     if (policy_is_past_threshold(block_bytes))
         page_source_give_purged(source, pages, 0);
     else
-        page_source_give(source, pages);
+        page_source_restock(source, pages);
 }
 
 void large_pages_give(page_source *source, page_run pages, bool is_guarded)

@@ -26,7 +26,7 @@ enum {
     WINDOW_UNITS = 1 << (WINDOW_SHIFT - UNIT_SHIFT),
     ROOT_WINDOWS = 1 << (48 - WINDOW_SHIFT), /* the kernel maps higher only when asked to */
 
-    CLASS_BITS = 6, /* the fewest that number every size class */
+    CLASS_BITS = 7, /* the fewest that number every size class */
     CLASS_LIMIT = 1 << CLASS_BITS,
 };
 #define WINDOW_BYTES ((uintptr_t)1 << WINDOW_SHIFT)

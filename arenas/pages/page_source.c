@@ -13,7 +13,7 @@
 #include "arenas/pages/reserve.h"
 
 enum {
-    LARGEST_HELD_PIECE = CHUNK_BYTES / 16, /* any superblock of several blocks */
+    LARGEST_HELD_PIECE = CHUNK_BYTES / 8,  /* any superblock of several blocks */
     STOCK_BYTES = WORD_UNITS * UNIT_BYTES, /* what one update of the bitmap claims */
 };
 
@@ -112,6 +112,13 @@ static bool find_at_cursor(page_source *self, const page_request *request, page_
 
 bool page_source_take_dirty(page_source *self, page_request *request, page_run *run)
 {
+    if (request->alignment <= UNIT_BYTES && held_run_bytes(&self->stock) == request->size &&
+        held_run_take(&self->stock, request->size, run)) {
+        idle_count(self, -(int64_t)request->size);
+        request->dirty_bytes = request->size;
+        offer_huge_pages(self, *run, request);
+        return true;
+    }
     drop_stock(self);
     if (!find_at_cursor(self, request, run)) {
         if (!page_heap_find(self->heap, RUNS_DIRTY, request->size, request->alignment, run))
@@ -256,7 +263,7 @@ void page_source_give(page_source *self, page_run run)
 
 void page_source_restock(page_source *self, page_run run)
 {
-    if (run.region == NULL || !may_stock(run.size)) {
+    if (run.region == NULL || relaxed_load(&policy.purge_delay) == 0) {
         page_source_give(self, run);
         return;
     }
@@ -276,5 +283,10 @@ void page_source_after_fork(page_source *self)
         relaxed_store(&self->faulting, 0);
     if (relaxed_load(&self->heap->growers) != 0)
         relaxed_store(&self->heap->growers, 0);
+    /* The child may not have inherited a witness's pages, or its reader. */
+    for (density_band *band = self->bands; band < self->bands + DENSITY_BANDS; band++) {
+        if (relaxed_load(&band->witness) != 0)
+            relaxed_store(&band->witness, 0);
+    }
     idle_after_fork(self->heap);
 }

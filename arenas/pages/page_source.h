@@ -11,7 +11,8 @@ typedef struct {
     page_heap *heap;
     held_run reserve; /* see reserve.h */
     /* Up to 1 MiB of used pages for superblocks. These come and go side by side, so most of them
-     * leave the node's bitmaps alone. Any search of the page heap gives the stock back first. */
+     * leave the node's bitmaps alone. Or the last large run, for a block of the same size. Any
+     * search of the page heap gives the stock back first. */
     held_run stock;
     _Atomic int64_t unreported; /* the change in its idle memory that its heap has yet to hear of */
     _Atomic uint64_t cursor;    /* region id:32 | word:32, where it last took or gave pages */

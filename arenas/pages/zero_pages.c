@@ -9,6 +9,8 @@
  * look. So a full block costs few looks, and a sparse one at most 6% more memory. */
 enum { TRUST_DIVISOR = 16 };
 
+enum { LEAST_SAMPLED_BYTES = 8 * SMALLEST_PAGE }; /* so that the two are apart */
+
 bool page_is_zero(const char *page)
 {
     return page[0] == 0 && memcmp(page, page + 1, SMALLEST_PAGE - 1) == 0;
@@ -30,6 +32,13 @@ bool pages_look_filled(const char *start, size_t size)
  * times as much as reading it. */
 void zero_pages_clear(char *start, size_t size)
 {
+    /* Looking at a page costs as much as clearing it, so two stand for a block that is full. */
+    if (size >= LEAST_SAMPLED_BYTES &&
+        !page_is_zero(start + round_down(size / 8 * 3, SMALLEST_PAGE)) &&
+        !page_is_zero(start + round_down(size / 8 * 7, SMALLEST_PAGE))) {
+        memset(start, 0, size);
+        return;
+    }
     for (char *end = start + size; start < end; start += SMALLEST_PAGE) {
         char *first = start;
         while (start < end && !page_is_zero(start)) {

@@ -40,7 +40,7 @@ const topology *synthetic_machine_start(machine_shape shape, char *const *enviro
         abort();
     relaxed_store(&policy.huge_page_bytes, CHUNK_BYTES);
     settings_apply(layout->cpu_count);
-    relaxed_store(&checking, setting(OPTION_CHECK) != 0);
+    relaxed_store(&features, setting(OPTION_CHECK) != 0);
     arena_table_start(layout, false);
     threads_start(NULL);
     return layout;

@@ -4,14 +4,14 @@
 
 #include "arenas/blocks/direct.h"
 
-enum { SMALLEST_ARRAY_BYTES = 128 }; /* a bin then doubles a few times in its first array */
+enum { SMALLEST_ARRAY_BYTES = 256 }; /* so first arrays share a class, and last a few doublings */
 
 static void flush(cache *self, size_t index, void **blocks, size_t count, flush_kind kind)
 {
     if (index < OUTBOUND)
         arena_flush(self->arena, (size_class)index, blocks, count, kind);
     else
-        arena_send_home(self->arena, index % CLASS_LIMIT, blocks, count, kind);
+        arena_send_home(self->arena, bin_class(index), blocks, count, kind);
 }
 
 void bin_flush_newest(cache *self, size_t index, size_t count, flush_kind kind)

@@ -5,7 +5,7 @@
 
 static inline const class_shape *bin_shape(size_t index)
 {
-    return &class_shapes[index % CLASS_LIMIT];
+    return &class_shapes[bin_class(index)];
 }
 
 static inline void **bin_slots(cache *self, size_t index)

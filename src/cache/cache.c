@@ -58,7 +58,7 @@ size_t cache_put(cache *self, size_t index, void *block)
     if (unlikely(block == self->last_sent)) {
         /* Another thread may have allocated it since. If not, its anchor will tell. */
         self->last_sent = NULL;
-        arena_drain_class(descriptor_home(descriptor_of(block)), index % CLASS_LIMIT);
+        arena_drain_class(descriptor_home(descriptor_of(block)), bin_class(index));
         arena_return_block(self->arena, block);
         return size;
     }
@@ -72,7 +72,7 @@ size_t cache_put(cache *self, size_t index, void *block)
     }
     uint32_t capacity = bin_capacity(self, index);
     if (capacity == 0) {
-        arena_send_home(self->arena, index % CLASS_LIMIT, &block, 1, FLUSH_TO_STORE);
+        arena_send_home(self->arena, bin_class(index), &block, 1, FLUSH_TO_STORE);
         return size;
     }
     self->last_sent = NULL;
@@ -113,7 +113,8 @@ void cache_reset(cache *self)
 {
     for (size_t index = 1; index < BIN_LIMIT; index++) {
         bin_shrink(self, index, 0);
-        self->bins[index].history = (bin_history){0};
+        if (!sizing_is_blank(&self->bins[index].history)) /* or its page would be touched */
+            self->bins[index].history = (bin_history){0};
     }
     shedding_reset(self);
     budget_settle(&self->account);

@@ -21,7 +21,12 @@
 #include "src/profile/sampler.h"
 
 /* A bin's index is its class, plus OUTBOUND for an outbound one. */
-enum { OUTBOUND = CLASS_LIMIT, BIN_LIMIT = 2 * CLASS_LIMIT };
+enum { OUTBOUND = MOST_CLASSES + 1, BIN_LIMIT = 2 * OUTBOUND, BIN_WORDS = BIN_LIMIT / 64 + 1 };
+
+static inline size_class bin_class(size_t index)
+{
+    return (size_class)(index < OUTBOUND ? index : index - OUTBOUND);
+}
 
 typedef struct {
     _Atomic(void **) slots;
@@ -51,9 +56,9 @@ enum { SHEDDING_QUEUE = 16 }; /* about as many misses as a core keeps in flight 
 
 /* What shedding.c remembers. */
 typedef struct {
-    size_t overflowed, threshold;               /* in bytes, more than it has filled */
-    uint64_t closed[BIN_LIMIT / CLASS_LIMIT];   /* a bit for each bin */
-    uint64_t queueing[BIN_LIMIT / CLASS_LIMIT]; /* those of them whose blocks join the queue */
+    size_t overflowed, threshold; /* in bytes, more than it has filled */
+    uint64_t closed[BIN_WORDS];   /* a bit for each bin */
+    uint64_t queueing[BIN_WORDS]; /* those of them whose blocks join the queue */
     uint32_t passed, queued;
     _Atomic uint32_t queued_bytes;
     void *queue[SHEDDING_QUEUE];
@@ -65,14 +70,8 @@ typedef struct cache {
     _Atomic int32_t countdown; /* to the next heartbeat */
     uint32_t refusals;         /* of growth, since it last looked for room among its own bins */
     arena *arena;
-    uint64_t crowded; /* a bit for each class that had too many blocks to take padded requests */
     cache_account account;
 
-    _Atomic(void **) top[BIN_LIMIT];
-    void **floor[BIN_LIMIT];
-    void **limit[BIN_LIMIT];
-    void *newest[BIN_LIMIT];
-    bin bins[BIN_LIMIT];
     void *last_sent; /* by the last slow call, if that was a free for which no bin had room */
     shedding shedding;
     heartbeat_state heartbeat;
@@ -84,6 +83,13 @@ typedef struct cache {
     _Atomic uintptr_t owner; /* the address of its thread's state; 0 if it has no thread */
     _Atomic uint32_t generation;
     uint64_t parked_at;
+
+    /* Last, so that a thread which uses few bins touches few pages. */
+    _Atomic(void **) top[BIN_LIMIT];
+    void **floor[BIN_LIMIT];
+    void **limit[BIN_LIMIT];
+    void *newest[BIN_LIMIT];
+    bin bins[BIN_LIMIT];
 } cache;
 
 /* Returns whether a heartbeat is due. */

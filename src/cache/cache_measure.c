@@ -12,7 +12,9 @@ void cache_measure(cache *self, uint64_t *blocks, uint64_t *arrays)
 {
     *blocks += relaxed_load(&self->shedding.queued_bytes);
     for (size_t index = 1; index < BIN_LIMIT; index++) {
-        *blocks += cache_measure_bin(self, index);
-        *arrays += relaxed_load(&self->bins[index].array_bytes);
+        uint32_t array = relaxed_load(&self->bins[index].array_bytes);
+        *arrays += array;
+        if (array != 0)
+            *blocks += cache_measure_bin(self, index);
     }
 }

@@ -7,7 +7,7 @@
 #include "src/cache/shedding.h"
 #include "src/options/settings.h"
 
-enum { REFUSALS_PER_SEARCH = 64 }; /* a search reads 128 bins, so this makes it two a refusal */
+enum { REFUSALS_PER_SEARCH = 256 }; /* a search reads every bin, so this makes it one a refusal */
 
 static bool adaptive(void)
 {

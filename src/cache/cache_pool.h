@@ -16,6 +16,13 @@ bool cache_pool_is_empty(arena *home);
 /* False if its arena's pool is full. */
 bool cache_pool_park(cache *self);
 
+/* Takes a cache from its thread. */
+static inline void cache_disown(cache *self)
+{
+    relaxed_store(&self->owner, 0);
+    shared_update(fetch_sub, &self->arena->pool.threads, 1, relaxed);
+}
+
 /* Keeps the record of a cache that holds no blocks. */
 void cache_pool_recycle(cache *self);
 

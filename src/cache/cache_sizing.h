@@ -19,6 +19,11 @@ typedef struct {
     bool was_idle;      /* the last collection found blocks that had lain unused */
 } bin_history;
 
+static inline bool sizing_is_blank(const bin_history *self)
+{
+    return (self->spilled | self->refetched | self->streak | self->was_idle) == 0;
+}
+
 /* Each returns the capacity that the bin should have now. */
 uint32_t sizing_on_miss(bin_history *self, const class_shape *shape, uint32_t capacity);
 uint32_t sizing_on_overflow(bin_history *self, const class_shape *shape, uint32_t capacity);

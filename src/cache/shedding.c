@@ -26,17 +26,21 @@ static void flush_queue(cache *self)
         arena_return_block(self->arena, self->shedding.queue[i]);
 }
 
-/* It is charged to the budget for as long as it is. */
-static bool queue_is_in_use(const shedding *self)
+static bool has_any(const uint64_t *bins)
 {
-    return (self->queueing[0] | self->queueing[1]) != 0;
+    uint64_t any = 0;
+    for (size_t word = 0; word < BIN_WORDS; word++)
+        any |= bins[word];
+    return any != 0;
 }
 
 void shedding_open_bins(cache *self)
 {
     shedding *own = &self->shedding;
-    if (queue_is_in_use(own)) {
-        flush_queue(self);
+    if (!has_any(own->closed))
+        return;
+    if (has_any(own->queueing)) {
+        flush_queue(self); /* which is charged to the budget for as long as it is in use */
         self->account.charged -= QUEUE_BYTES;
     }
     memset(own->closed, 0, sizeof own->closed);
@@ -45,7 +49,7 @@ void shedding_open_bins(cache *self)
 
 static void add_bin(uint64_t *bins, size_t index)
 {
-    bins[index / CLASS_LIMIT] |= (uint64_t)1 << index % CLASS_LIMIT;
+    bins[index / 64] |= (uint64_t)1 << index % 64;
 }
 
 bool shedding_is_on(const shedding *self)
@@ -101,10 +105,10 @@ static void review(cache *self, size_t index)
     bin_shrink(self, index, 0);
     add_bin(self->shedding.closed, index);
     if (bin_shape(index)->size <= LARGEST_QUEUED_BYTES &&
-        (queue_is_in_use(&self->shedding) || budget_charge(&self->account, QUEUE_BYTES) == CHARGED))
+        (has_any(self->shedding.queueing) || budget_charge(&self->account, QUEUE_BYTES) == CHARGED))
         add_bin(self->shedding.queueing, index);
     /* What it has stored pins as much, and is of less use to a fill than blocks in order. */
-    if (index < OUTBOUND)
+    if (index < OUTBOUND && !large)
         arena_drain_class(self->arena, (size_class)index);
 }
 
@@ -138,8 +142,8 @@ size_t shedding_take(cache *self, size_t index, void *block)
         flush_queue(self);
         shedding_push(self, index, block);
     } else {
-        arena_send_home(self->arena, index % CLASS_LIMIT, &block, 1,
-                        index >= OUTBOUND && shape->batch == 1 ? FLUSH_TO_STORE : FLUSH_TO_ANCHORS);
+        arena_send_home(self->arena, bin_class(index), &block, 1,
+                        shape->batch == 1 ? FLUSH_TO_STORE : FLUSH_TO_ANCHORS);
     }
     /* The class that finds the queue full stands for all that are in it. */
     sizing_note_spill(&self->bins[index].history, blocks);

@@ -12,7 +12,7 @@
 
 static inline bool shedding_has_bin(const uint64_t *bins, size_t index)
 {
-    return (bins[index / CLASS_LIMIT] >> index % CLASS_LIMIT & 1) != 0;
+    return (bins[index / 64] >> index % 64 & 1) != 0;
 }
 
 static inline bool shedding_just_queued(const shedding *self, const void *block)
@@ -27,13 +27,13 @@ static inline bool shedding_push(cache *self, size_t index, void *block)
     if (!shedding_has_bin(own->queueing, index) || own->queued == SHEDDING_QUEUE ||
         shedding_just_queued(own, block))
         return false;
-    superblock_prefetch(index % CLASS_LIMIT, block);
+    superblock_prefetch(bin_class(index), block);
     own->queue[own->queued] = block;
     /* A thread may end between the two, and its queue be flushed by another. */
     atomic_signal_fence(memory_order_release);
     own->queued++;
     relaxed_store(&own->queued_bytes,
-                  relaxed_load(&own->queued_bytes) + class_shapes[index % CLASS_LIMIT].size);
+                  relaxed_load(&own->queued_bytes) + class_shapes[bin_class(index)].size);
     return true;
 }
 

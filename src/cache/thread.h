@@ -25,13 +25,11 @@ typedef struct {
 } thread_state;
 
 extern _Thread_local thread_state this_thread __attribute__((visibility("hidden")));
-extern cache no_cache __attribute__((visibility("hidden")));
+extern const cache no_cache __attribute__((visibility("hidden")));
+#define EMPTY_CACHE ((cache *)&no_cache)
 
 /* Called once, at start-up. An ending thread calls `upkeep` when it has given up its cache. */
 void threads_start(void (*upkeep)(void));
-
-/* Whether any thread of this process has a cache. */
-bool threads_have_caches(void);
 
 typedef enum {
     FOR_ALLOCATION,
@@ -61,7 +59,7 @@ static inline __attribute__((always_inline)) cache *thread_enter(visit_purpose p
     this_thread.reentries = 0;
     atomic_signal_fence(memory_order_seq_cst);
     this_thread.depth = 1;
-    this_thread.fast = &no_cache;
+    this_thread.fast = EMPTY_CACHE;
     /* The C library declares that its calls never come back here, but hooks do. */
     atomic_signal_fence(memory_order_seq_cst);
     return likely(this_thread.own != NULL) ? this_thread.own : thread_attach(purpose);
@@ -101,7 +99,7 @@ static inline void thread_set_cache_aside(bool aside)
         atomic_signal_fence(memory_order_seq_cst);
         this_thread.depth = 1;
     }
-    this_thread.fast = &no_cache;
+    this_thread.fast = EMPTY_CACHE;
     atomic_signal_fence(memory_order_seq_cst);
 }
 
@@ -110,7 +108,7 @@ static inline void thread_set_cache_aside(bool aside)
 static inline thread_state thread_interrupt(void)
 {
     thread_state interrupted = this_thread;
-    this_thread.fast = &no_cache;
+    this_thread.fast = EMPTY_CACHE;
     this_thread.depth++;
     this_thread.frame = UINTPTR_MAX;
     this_thread.reentries = 0;

@@ -6,6 +6,7 @@
 
 #include "arenas/base/build.h"
 #include "arenas/base/policy.h"
+#include "src/cache/thread.h"
 #include "src/entry/mallinfo2.h"
 #include "src/nodalloc.h"
 #include "src/options/glibc_settings.h"
@@ -40,7 +41,7 @@ static struct mallinfo2 describe_heap(const stats_totals *totals)
 static struct mallinfo2 describe_heap_now(void)
 {
     stats_totals totals;
-    stats_read_totals(&totals);
+    stats_read_quick_totals(&totals, this_thread.own);
     return describe_heap(&totals);
 }
 
@@ -111,7 +112,7 @@ EXPORT int malloc_info(int options, FILE *stream)
         return -1;
     }
     stats_totals totals;
-    stats_read_totals(&totals);
+    stats_read_quick_totals(&totals, this_thread.own);
     struct mallinfo2 heap = describe_heap(&totals);
     const struct {
         const char *pattern;

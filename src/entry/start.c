@@ -69,7 +69,7 @@ __attribute__((constructor(101))) static void start(int argc, char **argv, char 
     settings_apply(learn_resources(layout->cpu_count));
     glibc_settings_read(environment);
     announce_standing_aside(environment);
-    atomic_fetch_or_explicit(&checking, setting(OPTION_CHECK) != 0, memory_order_relaxed);
+    atomic_fetch_or_explicit(&features, setting(OPTION_CHECK) != 0, memory_order_relaxed);
     secret_start(setting(OPTION_SECRET) != 0);
     arena_table_start(layout, request.numa != NUMA_AUTO);
     threads_start(shrink_at_thread_exit);

@@ -10,6 +10,7 @@
 #include "arenas/base/ledger.h"
 #include "arenas/pages/idle.h"
 #include "src/beacon/mailbox.h"
+#include "src/cache/forks.h"
 #include "src/cache/thread.h"
 #include "src/heap/upkeep.h"
 #include "src/options/settings.h"
@@ -21,8 +22,6 @@ enum {
     USEFUL_BYTES = 3 << 20,         /* more than a child allocates just to set up a container */
     STACK_BYTES = 256 << 10,        /* the upkeep needs little, but hooks on madvise run here too */
 };
-
-atomic_bool background_is_put_off;
 
 static _Atomic size_t least_committed, least_idle; /* since the fork */
 static pthread_key_t starter_key;
@@ -108,12 +107,12 @@ static bool start_thread(void)
 /* unshare and setns refuse a process with a second thread, and most children soon call exec. */
 static void put_off_in_child(void)
 {
-    bool is_wanted = policy_has_background_thread() || relaxed_load(&background_is_put_off);
+    if (policy_has_background_thread())
+        feature_turn_on(WANTS_THREAD);
     shared_store(&policy.background, ABSENT, release);
     relaxed_store(&is_urgent, false);
     relaxed_store(&least_committed, relaxed_load(&ledger.committed));
     relaxed_store(&least_idle, idle_in_all_heaps());
-    relaxed_store(&background_is_put_off, is_wanted);
 }
 
 static bool prepare(void)
@@ -128,7 +127,7 @@ static bool prepare(void)
 
 bool background_start(void)
 {
-    relaxed_store(&background_is_put_off, false);
+    feature_turn_off(WANTS_THREAD);
     uint32_t seen = read_state();
     while (!change_state(&seen, 1, RUNNING)) {
     }
@@ -144,28 +143,32 @@ bool background_start(void)
 
 void background_stop(void)
 {
-    relaxed_store(&background_is_put_off, false);
+    feature_turn_off(WANTS_THREAD);
     uint32_t seen = read_state();
     while (seen % REQUEST == RUNNING && !change_state(&seen, 0, STOPPING)) {
     }
 }
 
+/* Threads that change the option at once may act in either order, so each looks again. */
 bool background_apply_option(void)
 {
-    if (setting(OPTION_BACKGROUND_THREAD) == 0) {
-        background_stop();
-        return true;
+    for (;;) {
+        uint64_t is_wanted = setting(OPTION_BACKGROUND_THREAD);
+        if (is_wanted == 0) {
+            background_stop();
+        } else if (!background_start()) {
+            settings_put(OPTION_BACKGROUND_THREAD, 0);
+            return false;
+        }
+        if (setting(OPTION_BACKGROUND_THREAD) == is_wanted)
+            return true;
     }
-    bool runs = background_start();
-    if (!runs)
-        settings_put(OPTION_BACKGROUND_THREAD, 0);
-    return runs;
 }
 
 void background_start_soon(void)
 {
     relaxed_store(&is_urgent, true);
-    relaxed_store(&background_is_put_off, true);
+    feature_turn_on(WANTS_THREAD);
 }
 
 static bool has_risen(_Atomic size_t *least, size_t now)
@@ -179,7 +182,7 @@ void background_start_if_useful(void)
 {
     bool useful = relaxed_load(&is_urgent) || has_risen(&least_idle, idle_in_all_heaps()) ||
                   has_risen(&least_committed, relaxed_load(&ledger.committed));
-    if (!useful || !shared_update(exchange, &background_is_put_off, false, relaxed))
+    if (!useful || !feature_turn_off(WANTS_THREAD))
         return;
     int saved_errno = errno;
     background_start();

@@ -26,10 +26,6 @@ void *heap_allocate_as(heap_request request);
 void *heap_allocate_slowly(size_t size);
 void heap_free_slowly(void *block, size_t size);
 
-/* Gives back what can be, after a refusal of `size` bytes. False if there is no
- * use in trying again. */
-bool heap_reclaim(cache *own, size_t size, unsigned refusals);
-
 /* Takes a step of the purge that is due, inside a slow path that took or freed `bytes`. */
 void heap_shrink(size_t bytes);
 

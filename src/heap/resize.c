@@ -3,17 +3,30 @@
 #include <errno.h>
 #include <string.h>
 
+#include "arenas/blocks/stagger.h"
 #include "arenas/pages/zero_pages.h"
 #include "src/heap/foreign.h"
 #include "src/heap/heap.h"
 #include "src/heap/heartbeat.h"
 #include "src/heap/ownership.h"
+#include "src/heap/refusal.h"
 #include "src/heap/sampling.h"
 #include "src/heap/shrink.h"
 
-static bool class_still_suits(size_t usable, size_t size)
+/* A block that would fit a smaller class moves there, so that one which is shrunk to fit does. */
+static inline bool class_still_suits(size_class class, size_t usable, size_t size)
 {
-    return size <= usable && (size > usable / 2 || usable == BLOCK_ALIGNMENT);
+    return size <= usable && stagger_padded(size, 1) > class_shapes[class - 1].size;
+}
+
+/* Growth leaves a quarter unused at most. A watched block keeps the size that it was made with. */
+static inline bool pages_still_suit(void *block, size_t size)
+{
+    descriptor *owner = descriptor_of(block);
+    return block == descriptor_large_block(owner) && size > OWN_PAGES_BYTES &&
+           large_usable(owner) - size <= size / 4 && size <= large_usable(owner) &&
+           relaxed_load(large_watch(owner)) == 0 &&
+           (size < CHUNK_BYTES || !arena_lacks_large_policy(descriptor_home(owner), size));
 }
 
 static page_run own_pages(void *block)
@@ -44,11 +57,13 @@ static void *resize_pages(void *block, size_t size, bool may_move)
     cache *own = thread_enter(FOR_ALLOCATION);
     size_t before = owner->pages.size;
     void *resized = large_resize(owner, size, may_move);
-    /* A copy would need room for both blocks. */
-    bool refused =
-        may_move && owner->pages.region == NULL && !large_pages_are_detached(owner->pages);
+    /* A copy would need room for both blocks. But no room helps a mapping that is split. */
+    bool refused = resized == NULL && may_move && owner->pages.region == NULL &&
+                   !large_pages_are_detached(owner->pages) &&
+                   relaxed_load(large_watch(owner)) == 0 &&
+                   system_is_one_mapping(owner->pages.start, before);
     for (unsigned refusals = 1;
-         resized == NULL && refused && heap_reclaim(own, excess(size, before), refusals);
+         resized == NULL && refused && refusal_make_room(own, excess(size, before), refusals);
          refusals++)
         resized = large_resize(owner, size, may_move);
     if (before != owner->pages.size)
@@ -112,7 +127,7 @@ static __attribute__((noinline)) void *resize_slowly(void *block, size_t size)
     bool has_class = route_class(where) != LARGE_CLASS || sampling_class_bytes(block) != 0;
     bool has_pages = !has_class && size > OWN_PAGES_BYTES;
     if (has_class)
-        resized = class_still_suits(usable, size) ? block : NULL;
+        resized = class_still_suits(class_of_size(usable), usable, size) ? block : NULL;
     else if (has_pages && !belongs_elsewhere(block, usable, size))
         resized = resize_pages(block, size, true);
     if (resized == NULL)
@@ -126,14 +141,30 @@ static __attribute__((noinline)) void *resize_slowly(void *block, size_t size)
     return resized;
 }
 
+/* Between two classes of the thread's own arena. */
+static __attribute__((noinline)) void *move_small(void *block, size_t usable, size_t size)
+{
+    return copy_to(heap_allocate(size), block, usable, size);
+}
+
 void *resize_block(void *block, size_t size)
 {
-    size_t index = cache_bin_for(this_thread.fast, page_map_quick_route(block));
-    if (unlikely(index == LARGE_CLASS || index >= OUTBOUND || size > OWN_PAGES_BYTES))
+    route where = page_map_quick_route(block);
+    size_class class = route_class(where);
+    if (unlikely(class == LARGE_CLASS))
+        return where != 0 && !any_feature_is_on() && pages_still_suit(block, size)
+                   ? block
+                   : resize_slowly(block, size);
+    if (fast_paths_are_off())
         return resize_slowly(block, size);
-    size_t usable = ownership_usable_size(block, (route)index);
-    return class_still_suits(usable, size) ? block
-                                           : copy_to(heap_allocate(size), block, usable, size);
+    size_t usable = class_shapes[class].size - stagger_of(&class_shapes[class], block);
+    if (likely(class_still_suits(class, usable, size)))
+        return block;
+    return size <= OWN_PAGES_BYTES && (where ^ this_thread.fast->home) == class ? move_small(block,
+                                                                                             usable,
+                                                                                             size)
+                                                                                : resize_slowly(
+                                                                                      block, size);
 }
 
 bool resize_in_place(void *block, size_t size)

@@ -74,6 +74,9 @@ static size_t purge_down_to(cache *own, size_t pad)
         thread_set_cache_aside(true);
     if (pad < CHUNK_BYTES)
         for_each_arena(drop_held);
+    /* What is freed from here on may escape the sweep, and must not pass for what it left. */
+    size_t left = idle_in_all_heaps();
+    uint64_t before_sweep = purge_total();
     for (page_heap *heap = &boot_heap; heap != NULL; heap = page_heap_after(heap)) {
         sweep all = {.effort = INT64_MAX, .freed_by = UINT64_MAX};
         shared_store(&heap->has_sparse, false, seq_cst);
@@ -95,7 +98,7 @@ static size_t purge_down_to(cache *own, size_t pad)
     idle_settle_peak();
     if (own != NULL)
         thread_set_cache_aside(false);
-    relaxed_store(&left_by_last, pad == 0 ? idle_in_all_heaps() : 0);
+    relaxed_store(&left_by_last, pad == 0 ? excess(left, purge_total() - before_sweep) : 0);
     return purge_total() - before;
 }
 
@@ -106,7 +109,10 @@ size_t trim_all(cache *own)
 
 bool trim_would_gain(size_t slack)
 {
-    int64_t bytes = (int64_t)idle_in_all_heaps() - (int64_t)relaxed_load(&left_by_last);
+    size_t idle = idle_in_all_heaps();
+    if (idle < relaxed_load(&left_by_last))
+        relaxed_store(&left_by_last, idle);
+    int64_t bytes = (int64_t)excess(idle, slack != 0 ? relaxed_load(&left_by_last) : 0);
     bool is_unknown = false;
     for (uint32_t number = BOOT_ARENA; number < arena_table_end(); number++) {
         arena *each = arena_at(number);

@@ -12,6 +12,6 @@ size_t trim_all(cache *own);
 /* As trim_all, but `pad` bytes stay. It costs little if little has been freed since the last. */
 size_t trim_to(cache *own, size_t pad);
 
-/* Whether anything but the caller's cache has been freed since the last trim, past `slack` bytes.
- */
+/* Whether more than `slack` bytes have been freed since the last trim, outside threads' caches.
+ * With no slack, whether any are idle. */
 bool trim_would_gain(size_t slack);

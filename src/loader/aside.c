@@ -180,7 +180,7 @@ bool aside_decide(void)
 {
     if (atomic_load_explicit(&is_aside, memory_order_acquire) || decide())
         return true;
-    atomic_fetch_and_explicit(&checking, (uint8_t)~MAY_STAND_ASIDE, memory_order_relaxed);
+    atomic_fetch_and_explicit(&features, (uint8_t)~MAY_STAND_ASIDE, memory_order_relaxed);
     return false;
 }
 
@@ -204,7 +204,7 @@ bool aside_begin_late(const char *reason)
     if (relaxed_load(&functions[MALLOC]) == NULL)
         return false;
     begin(reason, "", "");
-    atomic_fetch_or_explicit(&checking, MAY_STAND_ASIDE, memory_order_seq_cst);
+    atomic_fetch_or_explicit(&features, MAY_STAND_ASIDE, memory_order_seq_cst);
     return true;
 }
 

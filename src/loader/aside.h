@@ -13,7 +13,7 @@ bool aside_decide(void);
 
 static inline bool aside_is_on(void)
 {
-    return unlikely(relaxed_load(&checking) & MAY_STAND_ASIDE) && aside_decide();
+    return unlikely(relaxed_load(&features) & MAY_STAND_ASIDE) && aside_decide();
 }
 
 /* The checker that nodalloc stands aside for, or NULL. Its free may know only its own blocks. */

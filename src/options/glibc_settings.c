@@ -49,6 +49,8 @@ bool glibc_set_trim_threshold(uint64_t bytes)
     option_id changed = OPTION_COUNT;
     if (!chosen && keep_all != shared_update(exchange, &delay_is_ours, keep_all, relaxed))
         settings_change("purge_delay", keep_all ? "never" : "auto", &changed);
+    if (keep_all)
+        feature_turn_on(MAY_KEEP_PAGES);
     relaxed_store(&trim_threshold, keep_all ? KEEP_ALL : bytes);
     relaxed_store(&policy.most_kept_bytes, bytes < HIGHEST_OWN_THRESHOLD ? bytes : KEEP_ALL);
     keep_the_larger();
@@ -80,6 +82,8 @@ bool glibc_set_mmap_max(uint64_t count)
     relaxed_store(&was_set[MMAP_MAX], true);
     if (!option_is_obeyed(OPTION_PURGE_DELAY))
         return count != 0;
+    if (count == 0)
+        feature_turn_on(MAY_KEEP_PAGES);
     relaxed_store(&policy.no_mappings, count == 0);
     return true;
 }

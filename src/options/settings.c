@@ -6,9 +6,9 @@
 
 /* A test that compiles these sources under a sanitizer means to run them. */
 #if defined(NODALLOC_SHARED) || defined(NODALLOC_ARCHIVE)
-_Atomic uint8_t checking = MAY_STAND_ASIDE;
+_Atomic uint8_t features = MAY_STAND_ASIDE;
 #else
-_Atomic uint8_t checking;
+_Atomic uint8_t features;
 #endif
 
 LARGE_TABLE static option_values from_environment;

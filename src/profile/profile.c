@@ -24,6 +24,8 @@ void profile_apply_option(void)
         if (shared_load(&profiler.interval, seq_cst) == interval &&
             shared_load(&profiler.largest_unseen, seq_cst) == unseen)
             return;
+        if (interval != 0)
+            feature_turn_on(MAY_SAMPLE);
         __atomic_store_n(&process_beacon.profile, &profiler, __ATOMIC_RELAXED);
         shared_store(&profiler.largest_unseen, unseen, seq_cst);
         shared_store(&profiler.interval, interval, seq_cst);

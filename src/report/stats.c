@@ -3,7 +3,9 @@
 #include "src/report/stats_pages.h"
 #include "src/report/stats_parts.h"
 
-_Static_assert(STATS_MOST_CLASSES == CLASS_LIMIT - 1, "every class has an entry");
+_Static_assert(STATS_MOST_CLASSES == (int)MOST_CLASSES, "every class has an entry");
+
+enum { QUICK_CACHES = 8 }; /* each takes about 0.2 us to read */
 
 void stats_add_arena(stats_totals *totals, arena *self)
 {
@@ -57,7 +59,7 @@ void stats_settle(stats_totals *totals)
     totals->mapped_block_bytes = smaller(totals->mapped_block_bytes, totals->allocated);
 }
 
-void stats_read_totals(stats_totals *totals)
+static void add_ledger_and_arenas(stats_totals *totals)
 {
     const heap_roots *roots = subject_roots();
     memory_ledger *account = walk_ledger();
@@ -76,6 +78,31 @@ void stats_read_totals(stats_totals *totals)
     uint32_t number = 0;
     for (arena *each; (each = walk_arenas(&number)) != NULL;)
         stats_add_arena(totals, each);
+}
+
+void stats_read_quick_totals(stats_totals *totals, void *own_cache)
+{
+    add_ledger_and_arenas(totals);
+    if (own_cache != NULL)
+        stats_add_cache(totals, own_cache);
+    cache *each = walk_caches(NULL);
+    for (uint32_t left = QUICK_CACHES; left > 0 && each != NULL; left--, each = walk_caches(each)) {
+        if (each != own_cache)
+            stats_add_cache(totals, each);
+    }
+    for (page_heap *heap = walk_heaps(NULL); heap != NULL; heap = walk_heaps(heap)) {
+        totals->committed += (uint64_t)relaxed_load(&heap->retention.unbooked);
+        totals->free_resident += (uint64_t)relaxed_load(&heap->retention.idle);
+    }
+    totals->peak_committed =
+        larger(relaxed_load(&walk_ledger()->peak_committed), totals->committed);
+    stats_settle(totals);
+}
+
+void stats_read_totals(stats_totals *totals)
+{
+    memory_ledger *account = walk_ledger();
+    add_ledger_and_arenas(totals);
     for (cache *each = walk_caches(NULL); each != NULL; each = walk_caches(each))
         stats_add_cache(totals, each);
     for (page_heap *each = walk_heaps(NULL); each != NULL; each = walk_heaps(each)) {
@@ -139,7 +166,7 @@ void stats_read_class(uint32_t index, stats_class *counts)
 static void add_cache_by_class(stats_class_memory *classes, cache *self)
 {
     for (size_t index = 1; index < BIN_LIMIT; index++) {
-        size_class class = index % CLASS_LIMIT;
+        size_class class = bin_class(index);
         if (class != LARGE_CLASS)
             classes[class - 1].cached += cache_measure_bin(self, index);
         uint32_t array = relaxed_load(&self->bins[index].array_bytes);

@@ -39,7 +39,7 @@ typedef struct {
     uint64_t committed, allocated, cached, free, metadata;
 } stats_class_memory;
 
-enum { STATS_MOST_CLASSES = 63 }; /* as many as a route can name */
+enum { STATS_MOST_CLASSES = 106 };
 
 /* Bytes. `committed` is the sum of those after it. */
 typedef struct {
@@ -59,6 +59,10 @@ typedef struct {
 } stats_node_reader;
 
 void stats_read_totals(stats_totals *totals);
+
+/* The amounts of memory, at a cost that does not grow with the threads or the heap. Of the caches
+ * it reads the caller's, if that is given, and a few more. What others hold counts as allocated. */
+void stats_read_quick_totals(stats_totals *totals, void *own_cache);
 
 uint32_t stats_arena_count(void);
 void stats_read_arena(uint32_t index, stats_arena *counts);

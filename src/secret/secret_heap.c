@@ -112,7 +112,7 @@ static void start_whole_heap(void)
     if (result != 0)
         stop("prctl", (int)-result);
     relaxed_store(&policy.secret, true);
-    relaxed_store(&checking, relaxed_load(&checking) | WIPE_BLOCKS);
+    feature_turn_on(WIPE_BLOCKS);
     try_one_chunk();
     lock_whole_heap();
 }

@@ -182,6 +182,7 @@ static void free_holdings(void)
 
 void audit_heap(void)
 {
+    policy.memory_limit = 0;
     sum_over_regions(check_hints);
     free_holdings();
     trim_all(NULL);
@@ -205,6 +206,7 @@ static size_t stranded_memory(void)
 
 stranding audit_stranding(void)
 {
+    policy.memory_limit = 0;
     size_t first = stranded_memory();
     for (uint32_t cpu = 0; cpu < CPU_COUNT; cpu++) {
         pile blocks = {0};

@@ -51,7 +51,7 @@ void end_thread(void)
 {
     if (this_thread.own != NULL)
         thread_destructor(&this_thread);
-    this_thread = (thread_state){.fast = &no_cache};
+    this_thread = (thread_state){.fast = EMPTY_CACHE};
 }
 
 static void on_signal(int number, siginfo_t *details, void *context)

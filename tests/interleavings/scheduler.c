@@ -218,7 +218,7 @@ static uint64_t run_schedule(void)
     rewind_to_mark();
     for (uint32_t i = 0; i < plan.subject->thread_count; i++) {
         coroutine *each = &threads[i];
-        each->state = (thread_state){.fast = &no_cache};
+        each->state = (thread_state){.fast = EMPTY_CACHE};
         each->purge_due = NULL;
         each->cpu = 0;
         if (each->context.uc_stack.ss_sp == NULL)
@@ -229,7 +229,7 @@ static uint64_t run_schedule(void)
     now.runnable = (1U << plan.subject->thread_count) - 1;
     now.stopped = NO_THREAD;
     now.steps = now.preemptions = now.decisions_made = now.switch_count = 0;
-    this_thread = (thread_state){.fast = &no_cache};
+    this_thread = (thread_state){.fast = EMPTY_CACHE};
     purge_due = NULL;
     run_another(NULL);
     uint64_t steps = now.steps;

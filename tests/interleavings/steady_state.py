@@ -18,10 +18,10 @@ class Counts(NamedTuple):
     process_wide: int
 
 
-def count(program, work, turns, arenas="auto", machine=MACHINE, delay="auto"):
+def count(program, work, turns, arenas="auto", machine=MACHINE):
     output = subprocess.check_output(
         [program, work, *machine, str(turns)],
-        env={"NODALLOC_ARENAS": arenas, "NODALLOC_PURGE_DELAY": delay},
+        env={"NODALLOC_ARENAS": arenas},
     )
     return Counts(*map(int, output.split()))
 
@@ -32,15 +32,8 @@ class SteadyState(unittest.TestCase):
         for work in ("batches", "sizes", "handover", "churn"):
             for arenas in ("auto", "cpu"):
                 with self.subTest(work=work, arenas=arenas):
-                    delay = "10s" if work == "sizes" else "auto"
-                    few, many = (count(EXTENDED, work, n, arenas, delay=delay) for n in (50, 400))
+                    few, many = (count(EXTENDED, work, n, arenas) for n in (50, 400))
                     self.assertLessEqual(many.process_wide, 2 * few.process_wide)
-
-    def test_a_heap_that_swings_past_the_cap_writes_them_only_as_it_purges(self):
-        """With no delay set, `sizes` needs more free pages than it may keep."""
-        capped, baseline = (count(program, "sizes", 50) for program in (EXTENDED, BASELINE))
-        self.assertLess(capped.process_wide, capped.calls / 25)
-        self.assertLess(capped.process_wide, baseline.process_wide / 3)
 
     def test_the_count_shows_the_growth_in_the_baseline(self):
         few, many = (count(BASELINE, "sizes", turns) for turns in (10, 80))

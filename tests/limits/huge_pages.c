@@ -105,6 +105,21 @@ static void stacks_get_none_and_their_guards_are_not_read(void)
     REQUIRE_AT_MOST(resident_above(before), count * 4 * page + 2 * MIB);
 }
 
+/* RDMA libraries keep whole pages from a child, and round outwards. */
+static void a_child_reads_no_block_that_it_did_not_inherit(void)
+{
+    size_t page = (size_t)getpagesize();
+    char *block = new_filled(2 * MIB, 1);
+    REQUIRE(madvise(block - (uintptr_t)block % page, 2 * MIB + page, MADV_DONTFORK) == 0);
+    pid_t child = fork();
+    if (child == 0) {
+        for (int i = 0; i < 8; i++)
+            new_filled(2 * MIB, 1);
+        _exit(EXIT_SUCCESS);
+    }
+    REQUIRE(child_succeeds(child));
+}
+
 static size_t not_huge(void)
 {
     return resident() - resident_huge();
@@ -219,6 +234,7 @@ int main(int argc, char **argv)
         CASE(filled_blocks_get_them_at_every_size,
              "SIZE=5000|SIZE=16K|SIZE=300K|SIZE=1M|SIZE=4100K|SIZE=33M|SIZE=5M,ZEROS=1"),
         CASE(stacks_get_none_and_their_guards_are_not_read, "SIZE=64K|SIZE=1M"),
+        CASE(a_child_reads_no_block_that_it_did_not_inherit, ""),
         CASE(huge_pages_outlast_holes, ""),
         CASE(a_small_process_gets_none, ""),
         CASE(room_that_realloc_reserves_gets_none, "SIZE=8M|SIZE=40M"),

@@ -1,4 +1,4 @@
-/* Equal buffers start in different sets of the CPU's cache, and that costs next to no memory. */
+/* Equal buffers start in different sets of the CPU's cache, and that costs little memory. */
 #include <malloc.h>
 
 #include "tests/limits/measure.h"
@@ -25,6 +25,8 @@ static void *column(size_t size, int way)
 static void columns_spread_over_the_sets(void)
 {
     size_t size = size_from("SIZE");
+    for (size_t i = 0; getenv("LATE") != NULL && i < 1000; i++)
+        REQUIRE(malloc(size) != NULL);
     for (int way = 0; way < 4; way++) {
         void *columns[COLUMNS];
         size_t in_set[SETS] = {0}, overflow = 0;
@@ -71,7 +73,8 @@ int main(int argc, char **argv)
     static const test_case cases[] = {
         CASE(columns_spread_over_the_sets,
              "SIZE=4000|SIZE=4K|SIZE=6K|SIZE=8K|SIZE=16K|SIZE=20000|SIZE=32K|SIZE=64K|SIZE=100000|"
-             "SIZE=128K|SIZE=256K|SIZE=1M|SIZE=4M|SIZE=32M|SIZE=64M"),
+             "SIZE=128K|SIZE=256K|SIZE=1M|SIZE=4M|SIZE=32M|SIZE=64M|"
+             "SIZE=4K,LATE=1|SIZE=8K,LATE=1|SIZE=12K,LATE=1|SIZE=32K,LATE=1|SIZE=128K,LATE=1"),
         CASE(many_buffers_take_at_most_15_percent_more,
              "SIZE=4K|SIZE=8K|SIZE=16K|SIZE=64K|SIZE=128K|SIZE=128K,ZEROED=1|SIZE=256K|SIZE=4M"),
         CASE(staggered_blocks_serve_aligned_requests, "|NODALLOC_CACHE_MAX=0|NODALLOC_CHECK=on"),

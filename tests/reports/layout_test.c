@@ -2,6 +2,7 @@
  * src/report/stats.c. */
 #include "src/options/settings.h"
 #include "src/report/report_format.h"
+#include "src/report/stats_aside.h"
 #include "tests/support/cmocka.h"
 #include "tests/support/support.h"
 
@@ -53,6 +54,19 @@ void stats_read_class_memory(stats_class_memory classes[STATS_MOST_CLASSES])
 {
     for (size_t index = 0; index < STATS_MOST_CLASSES; index++)
         classes[index] = (stats_class_memory){.allocated = totals.allocated};
+}
+
+const heap_roots *subject_roots(void)
+{
+    static const char no_reason[ASIDE_REASON_BYTES];
+    static const heap_roots roots = {.aside_reason = no_reason};
+    return &roots;
+}
+
+void *subject_glance(const volatile void *address, size_t size)
+{
+    (void)size;
+    return (void *)address;
 }
 
 int subject_pid(void)

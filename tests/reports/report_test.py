@@ -14,7 +14,7 @@ SCENARIO = BUILD / "tests/reports/reports_scenario"
 KEYS = """format version build pid
     memory.allocated memory.cached memory.committed memory.peak_committed memory.mapped
     memory.purged memory.purgeable memory.refaulted
-    memory.fragmented memory.metadata memory.large
+    memory.fragmented memory.metadata memory.large memory.huge
     nodes.N.node nodes.N.committed nodes.N.allocated nodes.N.cached nodes.N.fragmented
     nodes.N.purgeable nodes.N.metadata
     size_classes.N.committed size_classes.N.allocated size_classes.N.cached size_classes.N.free

@@ -12,6 +12,7 @@
 #include "bench/contention/synthetic_machine.h"
 #include "src/heap/background.h"
 #include "src/heap/heap.h"
+#include "src/heap/refusal.h"
 #include "src/heap/resize.h"
 #include "src/nodalloc.h"
 #include "src/options/settings.h"
@@ -173,7 +174,7 @@ static void do_something_rare(uint64_t *random)
         break;
     case 2: { /* as after a refusal by the kernel */
         cache *own = thread_enter(FOR_UPKEEP);
-        heap_reclaim(own, 1, 2);
+        refusal_make_room(own, 1, 2);
         thread_leave(own);
         break;
     }

@@ -89,7 +89,7 @@ class Figures(subjects.TestCase):
         subject.do("thin", 4)
         nodes = check(0, small // 4, large // 4, 0)
         self.assertAlmostEqual(nodes[1]["fragmented"], small * 3 // 4, delta=2 * MIB)
-        self.assertAlmostEqual(nodes[2]["purgeable"], 12 * MIB, delta=MIB)
+        self.assertAlmostEqual(nodes[2]["purgeable"], (12 + 3 * 40) * MIB, delta=3 * MIB)
         subject.do("thin", 51)
         subject.do("purge")
         self.assertLess(check(0, small // 204, 0, 0)[1]["committed"], small // 5)

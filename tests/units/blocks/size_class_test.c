@@ -1,3 +1,4 @@
+#include "arenas/blocks/stagger.h"
 #include "tests/units/fixture.h"
 
 /* The model: the smallest class that holds the size. */
@@ -10,19 +11,18 @@ static size_class class_by_search(size_t size)
     return LARGE_CLASS;
 }
 
-static void sizes_go_in_steps_of_16_and_then_four_to_a_doubling(UNUSED void **state)
+static void no_request_above_1_kib_wastes_more_than_15_percent(UNUSED void **state)
 {
-    size_t size = 0, longer = 0;
-    for (size_class each = 1; each <= LAST_CLASS; each++) {
-        /* 128 KiB comes twice: as it is, and as the first of those that are a unit longer. */
-        if (size == 128 * KIB && longer == 0)
-            longer = UNIT_BYTES;
+    for (size_t size = 1; class_of_request(size) != LARGE_CLASS; size++) {
+        const class_shape *shape = &class_shapes[class_of_request(size)];
+        size_t cost = (shape->superblock_bytes + CACHE_LINE) / shape->blocks;
+        size_t in_glibc = round_up(size + sizeof(size_t), BLOCK_ALIGNMENT);
+        if (EXTENDED && size > KIB)
+            assert_in_range(cost, size, in_glibc * 115 / 100);
         else
-            size += size < 64 ? 16 : ((size_t)1 << highest_bit(size)) / 4;
-        assert_int_equal(class_shapes[each].size, size + longer);
+            assert_in_range(shape->size, size, size + larger(size / 4, BLOCK_ALIGNMENT));
     }
-    assert_int_equal(size + longer, LARGEST_CLASS_BYTES);
-    assert_true(EXTENDED ? size >= 256 * KIB : size == 16 * KIB);
+    assert_int_equal(class_shapes[LAST_CLASS].size, LARGEST_CLASS_BYTES);
 }
 
 static void every_size_gets_the_smallest_class_that_holds_it(UNUSED void **state)
@@ -85,7 +85,7 @@ static void the_reciprocal_gives_every_block_its_index(UNUSED void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        TEST(sizes_go_in_steps_of_16_and_then_four_to_a_doubling),
+        TEST(no_request_above_1_kib_wastes_more_than_15_percent),
         TEST(every_size_gets_the_smallest_class_that_holds_it),
         TEST(sizes_past_32_bits_do_not_wrap_into_a_class),
         TEST(a_multiple_of_an_alignment_has_a_class_that_is_one_too),

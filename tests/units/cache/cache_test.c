@@ -7,7 +7,7 @@ static void both_fast_paths_fail_on_a_zeroed_cache(UNUSED void **state)
     void *block = NULL;
     for (size_t index = 0; index < BIN_LIMIT; index++) {
         assert_false(cache_push(&zeroed, index, &block));
-        assert_false(cache_pop(&zeroed, index % CLASS_LIMIT, 0, &block));
+        assert_false(cache_pop(&zeroed, bin_class(index), 0, &block));
     }
 }
 

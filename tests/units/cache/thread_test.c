@@ -5,6 +5,7 @@
 #include "arenas/pages/purge.h"
 #include "src/cache/bin.h"
 #include "src/cache/cache_pool.h"
+#include "src/cache/forks.h"
 #include "src/heap/heap.h"
 #include "src/heap/heartbeat.h"
 #include "src/heap/trim.h"

@@ -99,7 +99,9 @@ static void a_block_at_the_limit_grows_into_what_a_sibling_had_in_stock(UNUSED v
     set_option("huge_pages", "never");
     arena *home = fresh_arena();
     char *block = direct_allocate(home, 21 * MIB);
-    trim_all(this_thread.own);
+    cache *own = thread_enter(FOR_UPKEEP);
+    trim_all(own);
+    thread_leave(own);
     stock_a_superblock(fresh_sibling(home));
     assert_true(arenas_have_in_stock(block + 21 * MIB));
     relaxed_store(&policy.memory_limit, committed() + 4 * MIB);

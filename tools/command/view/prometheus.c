@@ -40,7 +40,7 @@ static const metric total_metrics[] = {
     {"memory_huge_bytes", TOTAL(huge), "Committed, and asked for as huge pages"},
     {"memory_mapped_bytes", TOTAL(mapped), "Address space reserved"},
     {"memory_purged_bytes_total", TOTAL(purged), "Given back to the kernel"},
-    {"memory_refaulted_bytes_total", TOTAL(refaulted), "Needed again soon after a purge"},
+    {"memory_refaulted_bytes_total", TOTAL(refaulted), "Needed again after a purge"},
     {"cache_pool_parked", TOTAL(parked), "Caches of ended threads that wait for a new thread"},
     {"cache_pool_created_total", TOTAL(created), "Threads that got a new cache"},
     {"cache_pool_reused_total", TOTAL(reused), "Threads that got a parked cache"},
