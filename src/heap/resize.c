@@ -128,7 +128,9 @@ static __attribute__((noinline)) void *resize_slowly(void *block, size_t size)
     bool has_pages = !has_class && size > OWN_PAGES_BYTES;
     if (has_class)
         resized = class_still_suits(class_of_size(usable), usable, size) ? block : NULL;
-    else if (has_pages && !belongs_elsewhere(block, usable, size))
+    else if (!has_pages) /* a short witness: realloc to the usable size never moves a block */
+        resized = size == usable ? block : NULL;
+    else if (!belongs_elsewhere(block, usable, size))
         resized = resize_pages(block, size, true);
     if (resized == NULL)
         resized = copy_to(allocate_successor(block, usable, size), block, usable, size);
