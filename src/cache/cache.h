@@ -179,7 +179,7 @@ void cache_bind(cache *self, arena *home);
 /* Any thread may call these two, which read nothing but the cache's own record. */
 
 /* The bytes in the blocks of one bin. */
-uint64_t cache_measure_bin(cache *self, size_t index);
+uint64_t cache_measure_bin(cache *self, const class_shape *shapes, size_t index);
 
 /* Adds the bytes in its blocks and in its arrays. */
-void cache_measure(cache *self, uint64_t *blocks, uint64_t *arrays);
+void cache_measure(cache *self, const class_shape *shapes, uint64_t *blocks, uint64_t *arrays);

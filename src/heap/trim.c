@@ -131,7 +131,7 @@ size_t trim_to(cache *own, size_t pad)
 {
     uint64_t cached = 0;
     if (own != NULL && own->account.charged > LITTLE_BYTES)
-        cache_measure(own, &cached, &cached);
+        cache_measure(own, class_shapes, &cached, &cached);
     if (cached > larger(pad / 2, LITTLE_BYTES))
         return purge_down_to(own, pad);
     pad = excess(pad, cached);

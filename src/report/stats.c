@@ -36,7 +36,7 @@ void stats_add_heap(stats_totals *totals, page_heap *self)
 void stats_add_cache(stats_totals *totals, cache *self)
 {
     uint64_t arrays = 0;
-    cache_measure(self, &totals->cached, &arrays);
+    cache_measure(self, walk_class_shapes(), &totals->cached, &arrays);
     totals->arrays += arrays;
     /* The longest arrays are large blocks, but not the program's. */
     uint32_t largest_class = walk_class_shapes()[stats_class_count()].size;
@@ -163,15 +163,31 @@ void stats_read_class(uint32_t index, stats_class *counts)
     counts->superblocks = not_negative(counts->superblocks);
 }
 
+/* As class_of_size, but among the subject's classes. */
+static size_class class_that_holds(const class_shape *shapes, size_t size)
+{
+    size_class low = 1;
+    for (size_class end = stats_class_count() + 1; low < end;) {
+        size_class middle = (low + end) / 2;
+        if (shapes[middle].size < size)
+            low = middle + 1;
+        else
+            end = middle;
+    }
+    return low <= stats_class_count() ? low : LARGE_CLASS;
+}
+
 static void add_cache_by_class(stats_class_memory *classes, cache *self)
 {
+    const class_shape *shapes = walk_class_shapes();
     for (size_t index = 1; index < BIN_LIMIT; index++) {
         size_class class = bin_class(index);
         if (class != LARGE_CLASS)
-            classes[class - 1].cached += cache_measure_bin(self, index);
+            classes[class - 1].cached += cache_measure_bin(self, shapes, index);
         uint32_t array = relaxed_load(&self->bins[index].array_bytes);
-        if (array != 0 && class_of_size(array) != LARGE_CLASS)
-            classes[class_of_size(array) - 1].metadata += array;
+        size_class holder = array != 0 ? class_that_holds(shapes, array) : LARGE_CLASS;
+        if (holder != LARGE_CLASS)
+            classes[holder - 1].metadata += array;
     }
 }
 

@@ -44,9 +44,10 @@ __attribute__((no_sanitize("thread"))) static arena *arena_of_cache(cache *self)
 
 static uint64_t outbound_bytes(cache *self)
 {
+    const class_shape *shapes = walk_class_shapes();
     uint64_t bytes = relaxed_load(&self->shedding.queued_bytes);
     for (size_t index = OUTBOUND + 1; index < BIN_LIMIT; index++)
-        bytes += cache_measure_bin(self, index);
+        bytes += cache_measure_bin(self, shapes, index);
     return bytes;
 }
 

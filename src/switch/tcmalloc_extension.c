@@ -109,7 +109,7 @@ static size_t thread_cache_size(void)
     uint64_t blocks = 0;
     uint64_t arrays = 0;
     if (this_thread.own != NULL)
-        cache_measure(this_thread.own, &blocks, &arrays);
+        cache_measure(this_thread.own, class_shapes, &blocks, &arrays);
     return blocks;
 }
 

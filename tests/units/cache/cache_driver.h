@@ -42,7 +42,7 @@ static inline uint64_t held_bytes(cache *self)
 {
     uint64_t blocks = 0;
     uint64_t arrays = 0;
-    cache_measure(self, &blocks, &arrays);
+    cache_measure(self, class_shapes, &blocks, &arrays);
     return blocks;
 }
 
