@@ -77,12 +77,22 @@ bool witness_release(descriptor *block, bool is_freed)
     return true;
 }
 
+/* A read would map the kernel's huge page of zeros, which on Linux 6.1 the first write breaks into
+ * small pages. A block that was zero stays so. */
+static void fault_in_if_huge(region *where, any_word *word)
+{
+    if (where != NULL && huge_pages_in(where, unit_in_window((const void *)word)))
+        *word = 0;
+}
+
 /* Some programs count on a large block's being zero where glibc would have mapped it afresh. So it
  * has a canary only if it is not zero anyway, or if a run of its size could have been recycled. */
 static bool needs_canary(page_source *source, descriptor *block)
 {
     uint64_t contents = block->pages.region != NULL &&
                         watched_size(block) <= relaxed_load(&source->heap->longest_freed[0]);
+    for (size_t end = 0; end < ENDS && contents == 0; end++)
+        fault_in_if_huge(block->pages.region, line_at(block, end));
     for (size_t i = 0; i < (size_t)ENDS * LINE_WORDS && contents == 0; i++)
         contents = line_at(block, i / LINE_WORDS)[i % LINE_WORDS];
     return contents != 0;
