@@ -47,9 +47,16 @@ static uint32_t allocate(uint32_t lines, bool is_page)
 uint32_t metadata_allocate(size_t size, size_t resident)
 {
     uint32_t id = allocate((uint32_t)(round_up(size, CACHE_LINE) / CACHE_LINE), false);
-    if (id != 0) {
-        ledger_commit_anyway(resident);
-        counter_add(&ledger.metadata, resident);
+    if (id == 0)
+        return 0;
+    ledger_commit_anyway(resident);
+    counter_add(&ledger.metadata, resident);
+    /* Only the first records, which every process pays for. Later ones may leave a page unused. */
+    if (resident == size && id < FIRST_SEGMENT_LINES) {
+        char *record = metadata_at(id);
+        for (size_t at = 0; at < size;
+             at += SMALLEST_PAGE - (uintptr_t)(record + at) % SMALLEST_PAGE)
+            metadata_write_first(record + at);
     }
     return id;
 }

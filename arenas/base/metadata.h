@@ -26,6 +26,13 @@ uint32_t metadata_allocate(size_t size, size_t resident);
  */
 uint32_t metadata_allocate_pages(uint32_t count);
 
+/* For a zero that nobody else can see yet. A fresh page that is read before its first write takes
+ * two faults, so this saves one. */
+static inline void metadata_write_first(void *zero)
+{
+    *(volatile char *)zero = 0;
+}
+
 static inline void *metadata_at(uint32_t id)
 {
     /* Whoever passed the id on had seen the segment. */

@@ -14,6 +14,8 @@ LARGE_TABLE static _Atomic(page_heap *) node_heaps[MAX_NODES];
 void arena_table_start(const topology *layout, bool places_all_mappings)
 {
     all_mappings_placed = places_all_mappings;
+    /* No arena has this number. A page that is read before its first write takes two faults. */
+    relaxed_store(&arena_table[0], NULL);
     if (layout->node_count == 1 && layout->arena_node[0] != NO_NODE)
         relaxed_store(&boot_arena.node, layout->nodes[0].id);
     /* Release: publishes the layout, and every setting that start-up has made. */

@@ -345,6 +345,7 @@ region *region_create(char *base)
     self->base = base;
     self->id = id;
     relaxed_store(&self->first_word, REGION_WORDS);
+    metadata_write_first((void *)&self->hints[RUNS_ANY][0]);
     return self;
 }
 

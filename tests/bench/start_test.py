@@ -18,6 +18,8 @@ MOST_MEMORY_CALLS = 8
 # The nodes, the possible and online CPUs, and the mode of huge pages: that of their size, which may
 # defer to the general one.
 MOST_FILES_OF_THE_MACHINE = 5
+# Where huge pages are always on, the mode of one smaller size matters too.
+MORE_FILES_IF_ALWAYS = 1
 
 
 class Start(BenchCase):
@@ -58,7 +60,8 @@ class Start(BenchCase):
         paths = [line.split('"')[1] for line in log.splitlines() if '"/sys/' in line]
         self.assertEqual(len(paths), len(set(paths)), paths)
         of_machine = [path for path in paths if not path.startswith("/sys/fs/cgroup/")]
-        self.assertTrue(0 < len(of_machine) <= MOST_FILES_OF_THE_MACHINE, of_machine)
+        more = MORE_FILES_IF_ALWAYS if describe_machine()["huge_pages"] == "always" else 0
+        self.assertTrue(0 < len(of_machine) <= MOST_FILES_OF_THE_MACHINE + more, of_machine)
 
 
 if __name__ == "__main__":
