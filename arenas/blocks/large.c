@@ -10,7 +10,7 @@ enum { IS_HUGE = 1 }; /* in the anchor of a mapping, which a sweep takes for no 
 
 static void enter(descriptor *block, arena *home)
 {
-    page_map_set(block->pages.start, 1, route_of(home->number, LARGE_CLASS), block->entry.id);
+    page_map_set_unit(block->pages.start, route_of(home->number, LARGE_CLASS), block->entry.id);
 }
 
 static void set_guard(descriptor *block, size_t guard)
@@ -99,7 +99,7 @@ void large_free(descriptor *block)
         return;
     page_run pages = block->pages;
     bool is_guarded = guard_of(block) >= system_page_size();
-    page_map_set(pages.start, 1, 0, 0);
+    page_map_set_unit(pages.start, 0, 0);
     count_resize(block, pages, (page_run){0}, -(int64_t)guard_of(block));
     descriptor_retire(home, block);
     large_pages_give(&home->pages, pages, is_guarded);
@@ -127,7 +127,7 @@ void *large_resize(descriptor *block, size_t size, bool may_move)
         if (heap_is_secret() && size < before.size)
             wipe(before.start + size - guard, before.size - size + guard);
         /* The old address may be another thread's as soon as the pages have moved. */
-        page_map_set(before.start, 1, 0, 0);
+        page_map_set_unit(before.start, 0, 0);
         bool done = large_pages_resize(&home->pages, &block->pages, size, may_move);
         enter(block, home);
         if (!done)

@@ -109,7 +109,7 @@ static bool earns_huge_pages(size_t size, large_kind kind)
 
 bool large_pages_would_be_huge(page_source *source, size_t size, large_kind kind)
 {
-    return size >= CHUNK_BYTES &&
+    return (size >= LONGEST_RUN_BYTES || (size >= CHUNK_BYTES && kind >= LARGE_GROWING)) &&
            huge_pages_suit_mapping(
                source->heap, earns_huge_pages(size, kind) ||
                                  (kind == LARGE_PLAIN && page_source_is_dense(source, size, size)));

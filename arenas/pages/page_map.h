@@ -138,5 +138,17 @@ void page_map_drop_leaf(page_map_leaf *leaf);
  */
 void page_map_discard(const void *start, size_t size);
 
+/* Writes the entries of one unit, as page_map_set does. */
+static inline void page_map_set_unit(const void *address, route value, uint32_t descriptor_id)
+{
+    page_map_leaf *leaf = page_map_leaf_of(address);
+    uint32_t unit = unit_in_window(address);
+    atomic_step(&leaf->routes[unit], STEP_STORE);
+    relaxed_store(&leaf->descriptors[unit], descriptor_id);
+    relaxed_store(&leaf->routes[unit], value);
+    if (page_map_in_first_window(address))
+        relaxed_store(&page_map.first_routes[unit], value);
+}
+
 /* Writes the entries of `size` bytes from `start`, which are covered. Zeros clear them. */
 void page_map_set(const void *start, size_t size, route value, uint32_t descriptor_id);

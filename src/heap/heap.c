@@ -80,9 +80,13 @@ static inline size_t give(cache *own, void *block, route where)
 {
     if (own != NULL && route_class(where) != LARGE_CLASS)
         return cache_put(own, cache_bin_for(own, where), block);
-    size_t size = ownership_usable_size(block, where);
+    descriptor *owner = descriptor_of(block);
+    size_t size = owner->class == LARGE_CLASS ? owner->pages.size : descriptor_shape(owner)->size;
     thread_set_cache_aside(true);
-    direct_free(own != NULL ? own->arena : thread_arena_now(), block);
+    if (owner->class == LARGE_CLASS)
+        large_free(owner);
+    else
+        arena_return_block(thread_arena_now(), block);
     thread_set_cache_aside(false);
     return size;
 }

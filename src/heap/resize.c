@@ -5,6 +5,7 @@
 
 #include "arenas/blocks/stagger.h"
 #include "arenas/pages/zero_pages.h"
+#include "src/heap/core.h"
 #include "src/heap/foreign.h"
 #include "src/heap/heap.h"
 #include "src/heap/heartbeat.h"
@@ -20,11 +21,9 @@ static inline bool class_still_suits(size_class class, size_t usable, size_t siz
 }
 
 /* Growth leaves a quarter unused at most. A watched block keeps the size that it was made with. */
-static inline bool pages_still_suit(void *block, size_t size)
+static inline bool pages_still_suit(descriptor *owner, size_t size)
 {
-    descriptor *owner = descriptor_of(block);
-    return block == descriptor_large_block(owner) && size > OWN_PAGES_BYTES &&
-           large_usable(owner) - size <= size / 4 && size <= large_usable(owner) &&
+    return large_usable(owner) - size <= size / 4 && size <= large_usable(owner) &&
            relaxed_load(large_watch(owner)) == 0 &&
            (size < CHUNK_BYTES || !arena_lacks_large_policy(descriptor_home(owner), size));
 }
@@ -149,14 +148,36 @@ static __attribute__((noinline)) void *move_small(void *block, size_t usable, si
     return copy_to(heap_allocate(size), block, usable, size);
 }
 
+/* From pages of its own to a class. */
+static __attribute__((noinline)) void *move_to_class(void *block, route where, size_t size)
+{
+    descriptor *owner = descriptor_of(block);
+    void *moved = descriptor_home(owner)->named ? NULL : heap_allocate(size);
+    if (moved == NULL)
+        return resize_slowly(block, size);
+    memcpy(moved, block, smaller(size, large_usable(owner)));
+    core_free(block, where);
+    return moved;
+}
+
+static inline void *resize_large(void *block, route where, size_t size)
+{
+    /* Another allocator's block may share a unit with a mapping that is just being freed. */
+    uint32_t id = where != 0 && !any_feature_is_on() ? page_map_descriptor(block) : 0;
+    descriptor *owner = id != 0 ? metadata_at(id) : NULL;
+    if (owner == NULL || block != descriptor_large_block(owner))
+        return resize_slowly(block, size);
+    if (size <= OWN_PAGES_BYTES)
+        return move_to_class(block, where, size);
+    return pages_still_suit(owner, size) ? block : resize_slowly(block, size);
+}
+
 void *resize_block(void *block, size_t size)
 {
     route where = page_map_quick_route(block);
     size_class class = route_class(where);
     if (unlikely(class == LARGE_CLASS))
-        return where != 0 && !any_feature_is_on() && pages_still_suit(block, size)
-                   ? block
-                   : resize_slowly(block, size);
+        return resize_large(block, where, size);
     if (fast_paths_are_off())
         return resize_slowly(block, size);
     size_t usable = class_shapes[class].size - stagger_of(&class_shapes[class], block);
