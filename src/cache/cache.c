@@ -116,6 +116,8 @@ void cache_reset(cache *self)
         if (!sizing_is_blank(&self->bins[index].history)) /* or its page would be touched */
             self->bins[index].history = (bin_history){0};
     }
+    self->is_full = false;
+    self->overflow_calls = 0;
     shedding_reset(self);
     budget_settle(&self->account);
 }

@@ -69,6 +69,8 @@ typedef struct cache {
     size_t home;               /* the route of its arena, with class 0 */
     _Atomic int32_t countdown; /* to the next heartbeat */
     uint32_t refusals;         /* of growth, since it last looked for room among its own bins */
+    uint32_t overflow_calls;   /* see overflow.h */
+    bool is_full;              /* it has been refused growth since the last collection */
     arena *arena;
     cache_account account;
 

@@ -4,6 +4,7 @@
 #include "arenas/base/policy.h"
 #include "src/cache/bin.h"
 #include "src/cache/cache_pool.h"
+#include "src/cache/overflow.h"
 #include "src/cache/shedding.h"
 #include "src/options/settings.h"
 
@@ -60,9 +61,11 @@ static bool grow(cache *self, size_t index, uint32_t capacity)
             result = bin_grow(self, index, capacity);
     }
     arena_pool *pool = &self->arena->pool;
-    if (result != CHARGED)
-        counter_add(result == OVER_CACHE_MAX ? &pool->cache_max_hits : &pool->cache_total_hits, 1);
-    return result == CHARGED;
+    if (result == CHARGED)
+        return true;
+    counter_add(result == OVER_CACHE_MAX ? &pool->cache_max_hits : &pool->cache_total_hits, 1);
+    self->is_full = true;
+    return false;
 }
 
 /* A fixed bin is sized once, as large as the limits allow. */
@@ -77,6 +80,7 @@ static void size_fixed_bin(cache *self, size_t index)
 
 size_t cache_policy_fill(cache *self, size_class class)
 {
+    overflow_allow(self);
     const class_shape *shape = bin_shape(class);
     uint32_t capacity = bin_capacity(self, class);
     if (!adaptive()) {
@@ -101,6 +105,7 @@ static void resize(cache *self, size_t index, uint32_t wanted)
 
 size_t cache_policy_shed(cache *self, size_t index, void *block)
 {
+    overflow_allow(self);
     return adaptive() ? shedding_take(self, index, block) : 0;
 }
 
@@ -140,6 +145,7 @@ static void collect_bin(cache *self, size_t index)
 
 void cache_collect(cache *self)
 {
+    self->is_full = false;
     shedding_open_bins(self);
     for (size_t index = 1; index < BIN_LIMIT; index++) {
         if (bin_capacity(self, index) != 0)

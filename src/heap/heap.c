@@ -7,7 +7,7 @@
 #include "arenas/blocks/direct.h"
 #include "arenas/blocks/witness.h"
 #include "src/beacon/mailbox.h"
-#include "src/cache/bin.h"
+#include "src/cache/overflow.h"
 #include "src/cache/shedding.h"
 #include "src/heap/core.h"
 #include "src/heap/deferred.h"
@@ -190,7 +190,8 @@ static inline bool pop_staggered(size_t size, size_t alignment, void **block)
         return false;
     cache *own = this_thread.fast;
     size_class class = class_from_coarse_table(padded);
-    if (!cache_pop(own, class, (int32_t)heartbeat_work(own, size), block))
+    int32_t work = (int32_t)heartbeat_work(own, size);
+    if (!cache_pop(own, class, work, block) && (*block = overflow_take(own, class, work)) == NULL)
         return false;
     *block = stagger_in_class(&class_shapes[class], *block, size, padded, alignment);
     return true;
@@ -253,6 +254,11 @@ __attribute__((noinline)) void heap_free_slowly(void *block, size_t size)
 {
     if (block == NULL)
         return;
-    if (!shedding_push(this_thread.fast, heap_quick_bin(block), block))
+    size_t index = heap_quick_bin(block);
+    if (shedding_push(this_thread.fast, index, block))
+        return;
+    if (!overflow_put(this_thread.fast, index, block))
         free_block(block, size);
+    else if (shrink_is_due())
+        leave(thread_enter(FOR_FREE), class_shapes[index].size);
 }
