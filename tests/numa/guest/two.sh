@@ -45,11 +45,9 @@ wait $healing
 status=$?
 check "pages that spilled come home while they are reused:$(cat /tmp/healed)" [ $status = 0 ]
 
-# borrow CPU LENDER, on a machine of one node and two L3 caches. With the pool of caches, a new
-# thread would start from the blocks and the arena of one that has ended.
+# borrow CPU LENDER, on a machine of one node and two L3 caches.
 borrow() {
-    env HWLOC_SYNTHETIC="l3:2 pu:2" nodalloc run --arenas cpu --cache-pool 0 -- \
-        numa_probe blocks_are_borrowed_from "$@"
+    env HWLOC_SYNTHETIC="l3:2 pu:2" nodalloc run --arenas cpu -- numa_probe blocks_are_borrowed_from "$@"
 }
 check "an arena borrows first from one under its own L3 cache" borrow 3 2
 check "which need not come before it" borrow 2 3
