@@ -46,6 +46,7 @@ typedef struct {
 typedef struct {
     alignas(CACHE_LINE) tagged_stack parked;
     _Atomic uint32_t parked_count, threads;
+    _Atomic uint64_t parked_bytes; /* of the parked caches' blocks and arrays */
     _Atomic uint32_t last_at_work; /* the id of a cache */
     counter created, reused, overflows;
     counter cache_max_hits, cache_total_hits;

@@ -21,7 +21,7 @@ enum {
  * that is aligned as widely. */
 static inline size_t stagger_padded(size_t size, size_t alignment)
 {
-    if (!STAGGERS || size <= LARGEST_PLAIN_BYTES || alignment >= STAGGER_PADDING)
+    if (!STAGGERS || size < SMALLEST_PAGE || alignment >= STAGGER_PADDING)
         return size;
     return size + round_up(smaller(size / PADDING_DIVISOR, STAGGER_PADDING), larger(alignment, 1));
 }

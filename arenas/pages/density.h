@@ -11,6 +11,9 @@
 #include "arenas/base/system.h"
 
 enum {
+    /* Blocks of up to a page and its padding are taken to be filled: one write touches a page. */
+    ALWAYS_DENSE_BYTES = SMALLEST_PAGE + SMALLEST_PAGE / 16,
+
     DENSITY_BANDS = 7,        /* each has four times the sizes of the last */
     FIRST_BAND_STEP = 5632,   /* the first ends at 22 KiB */
     WATCH_BYTES = 512 << 10,  /* of fresh pages, between witnesses; each may waste a unit */

@@ -158,7 +158,7 @@ bool page_source_take_stocked(page_source *self, page_request *request, page_run
 
 bool page_source_is_dense(page_source *self, size_t block_bytes, size_t bytes)
 {
-    if (block_bytes <= SMALLEST_PAGE)
+    if (block_bytes <= ALWAYS_DENSE_BYTES)
         return block_bytes != 0;
     /* A program that keeps all its pages counts on their having no untouched ones between them. */
     return !policy_is_past_threshold(block_bytes) && relaxed_load(&policy.kept_bytes) != KEEP_ALL &&
@@ -214,7 +214,7 @@ bool page_source_take_any(page_source *self, page_request *request, page_run *ru
 {
     if (!take_fresh(self, request, run))
         return false;
-    if (request->block_bytes > SMALLEST_PAGE) {
+    if (request->block_bytes > ALWAYS_DENSE_BYTES) {
         density_note_fresh(density_band_of(self->bands, request->block_bytes), request->size);
     } else if (request->block_bytes != 0 && self->heap->node != NO_NODE) {
         /* A page lies on the node that first writes it, and a block may be for another to fill. */

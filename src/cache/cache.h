@@ -85,6 +85,7 @@ typedef struct cache {
     _Atomic uintptr_t owner; /* the address of its thread's state; 0 if it has no thread */
     _Atomic uint32_t generation;
     uint64_t parked_at;
+    _Atomic uint64_t parked_bytes; /* its part of the pool's; 0 unless it is parked */
 
     /* Last, so that a thread which uses few bins touches few pages. */
     _Atomic(void **) top[BIN_LIMIT];

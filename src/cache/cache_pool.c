@@ -29,8 +29,11 @@ static cache *create_cache(void)
 static cache *unpark(arena *home)
 {
     cache *self = stack_pop(&home->pool.parked);
-    if (self != NULL)
-        shared_update(fetch_sub, &home->pool.parked_count, 1, relaxed);
+    if (self == NULL)
+        return NULL;
+    shared_update(fetch_sub, &home->pool.parked_count, 1, relaxed);
+    shared_update(fetch_sub, &home->pool.parked_bytes, relaxed_load(&self->parked_bytes), relaxed);
+    relaxed_store(&self->parked_bytes, 0);
     return self;
 }
 
@@ -42,6 +45,10 @@ static bool park(cache *self)
         if (count >= setting(OPTION_CACHE_POOL))
             return false;
     } while (!shared_cas(&pool->parked_count, &count, count + 1, relaxed, relaxed));
+    uint64_t bytes = 0;
+    cache_measure(self, class_shapes, &bytes, &bytes);
+    relaxed_store(&self->parked_bytes, bytes);
+    shared_update(fetch_add, &pool->parked_bytes, bytes, relaxed);
     stack_push(&pool->parked, &self->entry);
     return true;
 }

@@ -87,9 +87,12 @@ void stats_read_quick_totals(stats_totals *totals, void *own_cache)
         stats_add_cache(totals, own_cache);
     cache *each = walk_caches(NULL);
     for (uint32_t left = QUICK_CACHES; left > 0 && each != NULL; left--, each = walk_caches(each)) {
-        if (each != own_cache)
+        if (each != own_cache && relaxed_load(&each->parked_bytes) == 0)
             stats_add_cache(totals, each);
     }
+    uint32_t number = 0;
+    for (arena *home; (home = walk_arenas(&number)) != NULL;)
+        totals->cached += relaxed_load(&home->pool.parked_bytes);
     for (page_heap *heap = walk_heaps(NULL); heap != NULL; heap = walk_heaps(heap)) {
         totals->committed += (uint64_t)relaxed_load(&heap->retention.unbooked);
         totals->free_resident += (uint64_t)relaxed_load(&heap->retention.idle);

@@ -60,8 +60,9 @@ typedef struct {
 
 void stats_read_totals(stats_totals *totals);
 
-/* The amounts of memory, at a cost that does not grow with the threads or the heap. Of the caches
- * it reads the caller's, if that is given, and a few more. What others hold counts as allocated. */
+/* The amounts of memory, at a cost that does not grow with the threads or the heap. Of living
+ * threads' caches it reads the caller's, if that is given, and a few more. What others hold counts
+ * as allocated. */
 void stats_read_quick_totals(stats_totals *totals, void *own_cache);
 
 uint32_t stats_arena_count(void);
