@@ -125,11 +125,9 @@ static __attribute__((noinline)) void *resize_slowly(void *block, size_t size)
     void *resized = NULL;
     bool has_class = route_class(where) != LARGE_CLASS || sampling_class_bytes(block) != 0;
     bool has_pages = !has_class && size > OWN_PAGES_BYTES;
-    if (has_class)
-        resized = class_still_suits(class_of_size(usable), usable, size) ? block : NULL;
-    else if (!has_pages) /* a short witness: realloc to the usable size never moves a block */
-        resized = size == usable ? block : NULL;
-    else if (!belongs_elsewhere(block, usable, size))
+    if (size == usable || (has_class && class_still_suits(class_of_size(usable), usable, size)))
+        resized = block;
+    else if (has_pages && !belongs_elsewhere(block, usable, size))
         resized = resize_pages(block, size, true);
     if (resized == NULL)
         resized = copy_to(allocate_successor(block, usable, size), block, usable, size);
@@ -167,7 +165,7 @@ static inline void *resize_large(void *block, route where, size_t size)
     descriptor *owner = id != 0 ? metadata_at(id) : NULL;
     if (owner == NULL || block != descriptor_large_block(owner))
         return resize_slowly(block, size);
-    if (size <= OWN_PAGES_BYTES)
+    if (size <= OWN_PAGES_BYTES && size != large_usable(owner))
         return move_to_class(block, where, size);
     return pages_still_suit(owner, size) ? block : resize_slowly(block, size);
 }
@@ -183,11 +181,8 @@ void *resize_block(void *block, size_t size)
     size_t usable = class_shapes[class].size - stagger_of(&class_shapes[class], block);
     if (likely(class_still_suits(class, usable, size)))
         return block;
-    return size <= OWN_PAGES_BYTES && (where ^ this_thread.fast->home) == class ? move_small(block,
-                                                                                             usable,
-                                                                                             size)
-                                                                                : resize_slowly(
-                                                                                      block, size);
+    bool stays_small = size <= OWN_PAGES_BYTES && (where ^ this_thread.fast->home) == class;
+    return stays_small ? move_small(block, usable, size) : resize_slowly(block, size);
 }
 
 bool resize_in_place(void *block, size_t size)

@@ -76,9 +76,9 @@ static void write_totals(text *out, const stats_totals *totals)
     put_size(out, totals->metadata, " metadata\n            ");
     put_size(out, totals->committed, " committed (peak ");
     put_size(out, totals->peak_committed, "), ");
-    put_size(out, totals->mapped, " mapped\n            ");
+    put_size(out, totals->mapped, " mapped, ");
     text_signed(out, (int64_t)(totals->huge / (totals->committed / 100 + 1)));
-    text_put(out, "% of it asked for as huge pages\n            ");
+    text_put(out, "% huge\n            ");
     put_size(out, totals->purged, " purged, ");
     put_size(out, totals->refaulted, " of it needed again\ncache pool  ");
     text_human_count(out, totals->created);

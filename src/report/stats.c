@@ -86,7 +86,9 @@ void stats_read_quick_totals(stats_totals *totals, void *own_cache)
     if (own_cache != NULL)
         stats_add_cache(totals, own_cache);
     cache *each = walk_caches(NULL);
-    for (uint32_t left = QUICK_CACHES; left > 0 && each != NULL; left--, each = walk_caches(each)) {
+    /* The baseline parks no caches, but those of ended threads keep their arrays. */
+    uint32_t left = subject_is_extended() ? QUICK_CACHES : UINT32_MAX;
+    for (; left > 0 && each != NULL; left--, each = walk_caches(each)) {
         if (each != own_cache && relaxed_load(&each->parked_bytes) == 0)
             stats_add_cache(totals, each);
     }

@@ -28,6 +28,16 @@ static bool mapping_has_flag(const void *address, const char *flag)
     return strstr(line, flag) != NULL;
 }
 
+/* Where the kernel gives huge pages only on request, memory needs no advice against them. */
+static bool may_become_huge(const void *address)
+{
+    char modes[64] = "";
+    FILE *file = fopen("/sys/kernel/mm/transparent_hugepage/enabled", "re");
+    REQUIRE(file == NULL || (fgets(modes, sizeof modes, file) != NULL && fclose(file) == 0));
+    return strstr(modes, "[always]") != NULL ? !mapping_has_flag(address, " nh")
+                                             : mapping_has_flag(address, " hg");
+}
+
 enum { SAMPLES = 40 };
 
 static size_t samples_with_flag(const spike *self, const char *flag)
@@ -151,7 +161,8 @@ static void a_small_process_gets_none(void)
 {
     spike little = spike_plan((size_range){16, 16 * KIB}, MIB);
     spike_allocate(&little);
-    REQUIRE(samples_with_flag(&little, " nh") == SAMPLES);
+    for (size_t i = 0; i < SAMPLES; i++)
+        REQUIRE(!may_become_huge(little.blocks[little.count * i / SAMPLES]));
 }
 
 static void barely_touched_blocks_get_none(void)
@@ -218,7 +229,7 @@ static void purged_holes_cannot_be_refilled(void)
     wait_until_at_most(resident, before + dense.bytes / 10, light_traffic_step);
     nodalloc_purge();
     for (size_t i = 127; i < dense.count; i += 128)
-        REQUIRE(mapping_has_flag(dense.blocks[i], " nh"));
+        REQUIRE(!may_become_huge(dense.blocks[i]));
 }
 
 #define FORCED "NODALLOC_HUGE_PAGES=always"

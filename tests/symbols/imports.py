@@ -26,7 +26,7 @@ EXCEPTIONS = {
     # The key is made at start-up. Setting a late one calls calloc, which is served without a cache.
     "src/cache/thread.c": "pthread_key_create pthread_key_delete pthread_setspecific",
     # Start-up, or turning the report on, registers what a forked child must do.
-    "src/cache/thread.c src/report/report.c src/heap/background.c": """
+    "src/cache/forks.c src/report/report.c src/heap/background.c": """
         pthread_atfork __register_atfork""",
     "src/secret/secret_heap.c": "pthread_atfork __register_atfork",
     # Start-up may load hwloc, and lends it some thread keys.

@@ -69,6 +69,16 @@ static void without_files_there_are_no_limits(void **state)
     assert_int_equal(found().huge_mode, KERNEL_HUGE_ON_REQUEST);
 }
 
+static void strict_overcommit_is_a_limit(void **state)
+{
+    (void)state;
+    put("/proc/meminfo", "MemTotal:  9999999 kB\nCommitLimit:     4096 kB\nCommitted_AS: 1 kB\n");
+    put("/proc/sys/vm/overcommit_memory", "0\n");
+    assert_limits(0, MACHINE_CPUS);
+    put("/proc/sys/vm/overcommit_memory", "2\n");
+    assert_limits(1 << 20, MACHINE_CPUS);
+}
+
 static void huge_pages_are_as_the_kernel_says(void **state)
 {
     (void)state;
@@ -232,6 +242,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         IN_A_TREE(without_files_there_are_no_limits),
         IN_A_TREE(huge_pages_are_as_the_kernel_says),
+        IN_A_TREE(strict_overcommit_is_a_limit),
         IN_A_TREE(each_size_of_huge_page_has_its_own_setting),
         IN_A_TREE(version_2_has_the_lower_of_max_and_high),
         IN_A_TREE(the_lowest_of_nested_groups_counts),

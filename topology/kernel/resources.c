@@ -18,6 +18,8 @@
 enum {
     FILE_SIZE = 8192, /* the mask of 8,192 CPUs, with the rest of /proc/self/status */
     LINE_SIZE = 64,   /* two numbers, or the three modes of huge pages */
+    STRICT_OVERCOMMIT = 2,
+    COMMIT_DIVISOR = 4, /* free pages fill half of that at most, so a few forks have room */
 };
 
 typedef struct {
@@ -197,6 +199,23 @@ static void read_huge_modes(const char *root, resources *self)
     self->spares_advice = smaller == KERNEL_HUGE_ALWAYS;
 }
 
+/* Strict overcommit charges the free pages of a process, and again at each fork, to one limit for
+ * the whole machine. So a process reckons with a part of it. */
+static uint64_t commit_limit(const char *root, char *text)
+{
+    place machine = {.root = root, .folder = ""};
+    if (read_number(machine, "/proc/sys/vm/overcommit_memory", NULL) != STRICT_OVERCOMMIT ||
+        !read_at(machine, "/proc/meminfo", text, FILE_SIZE))
+        return NO_LIMIT;
+    const char *cursor = strstr(text, "CommitLimit:");
+    uint64_t kib = 0;
+    if (cursor == NULL)
+        return NO_LIMIT;
+    for (cursor += strlen("CommitLimit:"); *cursor == ' ';)
+        cursor++;
+    return phrase_read_number(&cursor, &kib) ? kib * 1024 / COMMIT_DIVISOR : NO_LIMIT;
+}
+
 resources resources_read(const char *root, uint32_t machine_cpus, uint32_t few_cpus)
 {
     resources self = {0};
@@ -204,14 +223,15 @@ resources resources_read(const char *root, uint32_t machine_cpus, uint32_t few_c
     read_huge_modes(root, &self);
     uint64_t cpus =
         machine_cpus > few_cpus ? lower(allowed_cpus(root, text), machine_cpus) : machine_cpus;
+    uint64_t memory = commit_limit(root, text);
     if (read_at((place){.root = root, .folder = ""}, "/proc/self/cgroup", text, sizeof text)) {
-        self.memory_limit = group_limit(root, text, GROUP_FOLDER "/memory", memory_in_version_1,
-                                        memory_in_version_2) %
-                            NO_LIMIT;
+        memory = lower(memory, group_limit(root, text, GROUP_FOLDER "/memory", memory_in_version_1,
+                                           memory_in_version_2));
         if (cpus > few_cpus)
             cpus = lower(cpus, group_limit(root, text, GROUP_FOLDER "/cpu", cpus_in_version_1,
                                            cpus_in_version_2));
     }
+    self.memory_limit = memory % NO_LIMIT;
     self.cpu_count = cpus != 0 ? (uint32_t)cpus : 1;
     return self;
 }

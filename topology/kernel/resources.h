@@ -13,7 +13,7 @@ typedef enum {
 } kernel_huge_mode;
 
 typedef struct {
-    uint64_t memory_limit;      /* the lowest of its control groups', in bytes; 0 is none */
+    uint64_t memory_limit;      /* of its control groups or strict overcommit; 0 is none */
     uint32_t cpu_count;         /* by its affinity and its groups' quotas */
     kernel_huge_mode huge_mode; /* for pages of the size that a page table's entry maps */
     /* Memory that has no advice needs none. The kernel gives it no huge pages, or it also gives it

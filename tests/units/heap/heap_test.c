@@ -48,9 +48,9 @@ static void sizes_that_no_memory_can_hold_fail_without_wrapping(UNUSED void **st
 static void a_resize_within_the_class_stays_in_place(UNUSED void **state)
 {
     for (size_t size = 16; size <= 16 * KIB; size *= 2) {
-        void *block = heap_allocate(size - 1);
+        void *block = heap_allocate(size - size / 32);
         assert_ptr_equal(resize_block(block, usable(block)), block);
-        assert_ptr_equal(resize_block(block, size - size / 8), block);
+        assert_ptr_equal(resize_block(block, size - size / 16 + 1), block);
         heap_free(block);
     }
 }

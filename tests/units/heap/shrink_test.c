@@ -29,13 +29,19 @@ static void give(holding *self)
         heap_free(self->blocks[--self->count]);
 }
 
+/* In the heaps, and in the arena's stock. */
+static size_t kept(void)
+{
+    return purge_pending() + held_run_bytes(&this_thread.pinned->pages.stock);
+}
+
 /* Returns what stays. */
 static size_t spike(size_t bytes)
 {
     holding each = {.count = 0};
     take(&each, bytes);
     give(&each);
-    return purge_pending();
+    return kept();
 }
 
 static void pass_time(uint64_t milliseconds)
@@ -73,9 +79,9 @@ static void what_was_earned_goes_when_it_lies_unused(UNUSED void **state)
     spike(32 * MIB);
     pass_time(1000);
     pass_time(REUSE_MS - 2000);
-    assert_int_equal(purge_pending(), 32 * MIB);
+    assert_int_equal(kept(), 32 * MIB);
     pass_time(2 * (uint64_t)SLOT_MS);
-    assert_int_equal(purge_pending(), 0);
+    assert_int_equal(kept(), 0);
 }
 
 static void with_the_background_thread_or_a_delay_free_purges_nothing(UNUSED void **state)
@@ -83,7 +89,7 @@ static void with_the_background_thread_or_a_delay_free_purges_nothing(UNUSED voi
     relaxed_store(&policy.background, 1);
     assert_int_equal(spike(200 * MIB), 200 * MIB);
     pass_time(TICK_MS);
-    assert_int_equal(purge_pending(), 0);
+    assert_int_equal(kept(), 0);
     relaxed_store(&policy.background, 0);
     set_option("purge_delay", "1s");
     assert_int_equal(spike(300 * MIB), 300 * MIB);
@@ -230,13 +236,13 @@ static void short_holes_go_once_purged_runs_join_them(UNUSED void **state)
     for (size_t i = 0; i < RUNS; i += 2)
         page_source_give(source, runs[i]);
     shrink_step(0);
-    assert_in_range(purge_pending(), 3 * MIB, 4 * MIB);
+    assert_in_range(kept(), 3 * MIB, 4 * MIB);
     for (size_t i = 1; i < RUNS; i += 2) {
         page_source_give_purged(source, runs[i], 0);
         if (shrink_is_due())
             shrink_step(0);
     }
-    assert_in_range(purge_pending(), 0, 12 * MIB / 8); /* a step */
+    assert_in_range(kept(), 0, 12 * MIB / 8); /* a step */
     give(&live);
 }
 
@@ -288,7 +294,7 @@ static void one_request_purges_a_bounded_number_of_holes(UNUSED void **state)
             heap_free(heap_allocate(64));
         assert_in_range(discards, 0, 300);
     }
-    assert_in_range(purge_pending(), 0, 4 * MIB);
+    assert_in_range(kept(), 0, 4 * MIB);
     for (size_t i = 1; i < BLOCKS; i += 2)
         heap_free(blocks[i]);
 }
