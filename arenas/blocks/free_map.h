@@ -55,7 +55,7 @@ static inline int64_t anchor_idle_bytes(uint32_t anchor)
         (anchor & ANCHOR_FRESH) != 0)
         return 0;
     size_t page = system_page_size();
-    size_t pinned = shape->size % page == 0 ? shape->size : round_up(shape->size, page) + page;
+    size_t pinned = round_up(shape->size + excess(page, shape->size & -shape->size), page);
     return (int64_t)excess(shape->superblock_bytes,
                            (shape->blocks - anchor_count(anchor)) * pinned +
                                anchor_purged_bytes(anchor));

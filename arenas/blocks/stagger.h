@@ -12,9 +12,9 @@ enum {
     /* Sixteen places or more: 64 arrays then come to four in a set, which has eight ways or more.
      */
     STAGGER_PADDING = 1 << 10,
-    /* A shorter block gets this part of its size. That takes 4,096 and also 4,000 bytes into the
-     * next class, which has room for more, and leaves any size within 15% of what it asked for. */
-    PADDING_DIVISOR = 40,
+    /* A shorter block gets this part of its size. That takes a round size into the next class,
+     * which has room for more, and leaves any size within 15% of what it asked for. */
+    PADDING_DIVISOR = 64,
     /* A size so little under a page was chosen to fill one, and glibc does not stagger it. */
     HEADER_ROOM = 24,
 };
@@ -26,7 +26,11 @@ static inline size_t stagger_padded(size_t size, size_t alignment)
     if (!STAGGERS || size <= LARGEST_PLAIN_BYTES || alignment >= STAGGER_PADDING ||
         size - (SMALLEST_PAGE - HEADER_ROOM) < HEADER_ROOM)
         return size;
-    return size + round_up(smaller(size / PADDING_DIVISOR, STAGGER_PADDING), larger(alignment, 1));
+    /* Twice as much where that passes a power of two, whose class would put 4,000 or 8,000 bytes
+     * at the same few offsets. */
+    size_t padding = size / PADDING_DIVISOR;
+    padding <<= (size ^ (size + 2 * padding)) > size;
+    return size + round_up(smaller(padding, STAGGER_PADDING), larger(alignment, 1));
 }
 
 /* The class of a plain malloc. `size` is at most PTRDIFF_MAX. */

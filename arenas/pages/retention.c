@@ -139,6 +139,7 @@ static purge_plan take_lasting_holes(reuse_history *self, heap_figures heap)
     size_t least = SIZE_MAX;
     for (size_t slot = 0; slot < SLOTS; slot++)
         least = smaller(least, relaxed_load(&self->slots[slot].holes));
+    least = excess(least, retention_kept(self, heap));
     if (least < LEAST_NOTED_BYTES)
         return (purge_plan){0};
     relaxed_store(&self->slots[(relaxed_load(&self->slot) + SLOTS - 1) % SLOTS].holes, 0);
@@ -148,7 +149,7 @@ static purge_plan take_lasting_holes(reuse_history *self, heap_figures heap)
 
 purge_plan retention_on_clock(reuse_history *self, heap_figures heap, bool renews, uint64_t now)
 {
-    size_t holes = excess(heap.idle + heap.scattered, retention_kept(self, heap));
+    size_t holes = heap.idle + heap.scattered;
     uint64_t last = relaxed_load(&self->slot);
     uint64_t present = larger(now / SLOT_MS, last);
     if (holes < relaxed_load(&self->slots[last % SLOTS].holes))

@@ -36,7 +36,7 @@ typedef struct {
     _Atomic uint64_t slot;    /* the present one: the time, in SLOT_MS */
     struct {
         _Atomic size_t low, high; /* of idle memory */
-        _Atomic size_t holes;     /* the least that was unused, above the allowance */
+        _Atomic size_t holes;     /* the least that was unused */
     } slots[SLOTS];
 } reuse_history;
 

@@ -320,7 +320,8 @@ static void survivors_of_changing_sizes_pin_only_pages(void)
     size_t pinned = 0;
     for (size_t size = 1100; size < 12000; size += size / 3)
         pinned += leave_survivors(size, 32 * MIB);
-    require_kept(before, pinned + HOLES + SLACK + 2 * UNCOUNTED);
+    /* One size takes the pages that the last has just given back, which counts as reuse. */
+    require_kept(before, pinned + 32 * MIB + HOLES + SLACK + 2 * UNCOUNTED);
     wait_until_at_most(resident, before + pinned + pinned / 4 + SLACK, light_traffic_step);
 }
 

@@ -88,7 +88,7 @@ static void with_the_background_thread_or_a_delay_free_purges_nothing(UNUSED voi
 {
     relaxed_store(&policy.background, 1);
     assert_int_equal(spike(200 * MIB), 200 * MIB);
-    pass_time(TICK_MS);
+    pass_time(2 * (uint64_t)TICK_MS); /* the first is left to the arena's own threads */
     assert_int_equal(kept(), 0);
     relaxed_store(&policy.background, 0);
     set_option("purge_delay", "1s");
@@ -242,7 +242,7 @@ static void short_holes_go_once_purged_runs_join_them(UNUSED void **state)
         if (shrink_is_due())
             shrink_step(0);
     }
-    assert_in_range(kept(), 0, 12 * MIB / 8); /* a step */
+    assert_in_range(kept(), 0, 16 * MIB / 8); /* a step of what was live */
     give(&live);
 }
 
