@@ -156,8 +156,9 @@ void sparse_mend_chunk(sweep *self, region *where, uint32_t first)
 {
     shared_update(fetch_and, region_chunk_flags(where, first), ~(uint32_t)CHUNK_REFILLED, seq_cst);
     self->effort -= (int64_t)CHUNK_UNITS * EFFORT_OF_LOOK;
+    /* Blocks that are not known to be dense count by half: they may be filled, or freed by now. */
     size_t holes = bytes_of(chunk_bits_count(region_chunk_bits(where, RUNS_ANY, first)) +
-                            relaxed_load(region_chunk_sparse_units(where, first)));
+                            relaxed_load(region_chunk_sparse_units(where, first)) / 2);
     for (uint32_t unit = first; unit < first + CHUNK_UNITS; unit++) {
         descriptor *superblock = superblock_at(where, unit);
         holes += superblock != NULL ? anchor_purged_bytes(relaxed_load(&superblock->anchor)) : 0;

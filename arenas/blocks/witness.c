@@ -118,7 +118,8 @@ void *witness_allocate(arena *home, size_t size)
         return NULL;
     descriptor *block = descriptor_of(origin);
     large_stagger(block, stagger + stagger_choose(block, STAGGER_PADDING - 1, 1));
-    large_limit(block, size); /* so that its last page is not wholly the program's */
+    /* Its last page is not to be wholly the program's. nallocx promises whole cache lines. */
+    large_limit(block, round_up(size, CACHE_LINE));
     relaxed_store(large_watch(block), size);
     if (needs_canary(&home->pages, block)) {
         relaxed_store(large_watch(block), size | HAS_CANARY);

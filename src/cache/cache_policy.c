@@ -35,8 +35,8 @@ static bool make_room(cache *self, size_t index, uint32_t capacity)
 {
     size_t bytes = (size_t)capacity * bin_shape(index)->size;
     size_t victim = largest_bin(self, index);
-    bool modest =
-        self->account.charged <= CACHE_FLOOR_BYTES && 2 * bytes <= budget_allowance(&self->account);
+    bool modest = self->account.charged <= CACHE_FLOOR_BYTES &&
+                  bytes <= budget_allowance(&self->account) / 16 * 9; /* half, and its padding */
     if (victim == 0 || (bin_bytes(self, victim) < bytes && !modest))
         return false;
     bin_shrink(self, victim, bin_capacity(self, victim) / 2);

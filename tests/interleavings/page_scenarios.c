@@ -18,6 +18,14 @@ static void *take_units(uint32_t thread, uint32_t units, large_kind kind)
     return take_large(arenas[thread % 2], bytes_of(units), kind);
 }
 
+/* Past the arena's stock, where the last run that was freed would wait. */
+static void give_to_heap(void *block)
+{
+    arena *home = descriptor_home(descriptor_of(block));
+    give_block(block);
+    page_source_drop_held(&home->pages, 0);
+}
+
 /* Gives each arena descriptors, and leaves the page heap with nothing mapped. */
 static void begin(size_t bytes_in_hand)
 {
@@ -26,7 +34,7 @@ static void begin(size_t bytes_in_hand)
     for (uint32_t cpu = 0; cpu < 2; cpu++)
         blocks[cpu] = take_units(cpu, 1, LARGE_PLAIN);
     for (uint32_t cpu = 0; cpu < 2; cpu++)
-        give_block(blocks[cpu]);
+        give_to_heap(blocks[cpu]);
     purge_all();
     page_heaps_unmap_free();
     allow_stranding(bytes_in_hand);
@@ -52,7 +60,7 @@ static void free_across_words(void)
 {
     begin_with_full_chunk();
     for (uint32_t i = 0; i < 3; i++)
-        give_block(blocks[i]);
+        give_to_heap(blocks[i]);
 }
 
 /* Thread 0 claims in both words, and must give the first back if it loses the second. */
@@ -78,7 +86,7 @@ static void allocate_and_free(uint32_t thread)
 
 static void free_neighbours(uint32_t thread)
 {
-    give_block(blocks[thread]);
+    give_to_heap(blocks[thread]);
 }
 
 /* The hints still tell of the whole chunk, so the search lowers them. It claims nothing. */
@@ -86,7 +94,7 @@ static void search_beside_frees(uint32_t thread)
 {
     page_run run;
     if (thread == 0)
-        give_block(blocks[0]);
+        give_to_heap(blocks[0]);
     else
         EXPECT(!page_heap_find(arenas[0]->pages.heap, RUNS_ANY, bytes_of(4 * PIECE_UNITS), 1, &run),
                "a search finds pages that are in use");
@@ -120,8 +128,8 @@ static void make_further_region(uint32_t thread)
 static void leave_idle_pages(void)
 {
     begin_with_full_chunk();
-    give_block(blocks[0]);
-    give_block(blocks[1]);
+    give_to_heap(blocks[0]);
+    give_to_heap(blocks[1]);
     kernel_pass_time(A_DAY_MS);
 }
 
@@ -143,7 +151,7 @@ static void purge_beside_claim(uint32_t thread)
 static void purge_twice_beside_free(uint32_t thread)
 {
     if (thread == 1)
-        give_block(blocks[2]);
+        give_to_heap(blocks[2]);
     else
         purge_all();
 }
@@ -184,8 +192,8 @@ static void extend_beside_claim(uint32_t thread)
 static void leave_room_to_extend(void)
 {
     begin_with_full_chunk();
-    give_block(blocks[1]);
-    give_block(blocks[2]);
+    give_to_heap(blocks[1]);
+    give_to_heap(blocks[2]);
 }
 
 static void open_reserve(void)

@@ -209,6 +209,13 @@ static void purge_beside_flush_and_fill(uint32_t thread)
         goal_reached();
 }
 
+static void leave_sparse_superblock_to_reuse(void)
+{
+    leave_sparse_superblock();
+    allow_stranding(larger(class_shapes[class].superblock_bytes,
+                           class_shapes[class_with_blocks(FEW_BLOCKS + 1)].superblock_bytes));
+}
+
 /* The descriptor that the purge has found comes to stand for a superblock of another class. */
 static void purge_beside_reuse(uint32_t thread)
 {
@@ -289,7 +296,7 @@ const scenario superblock_scenarios[] = {
      .extended_only = true},
     {.name = "sparse_purge_finds_a_reused_descriptor",
      .thread_count = 2,
-     .prepare = leave_sparse_superblock,
+     .prepare = leave_sparse_superblock_to_reuse,
      .run = purge_beside_reuse,
      .preemptions = 2,
      .goal = "a superblock's free pages are purged",

@@ -150,7 +150,7 @@ static void huge_pages_outlast_holes(void)
     REQUIRE_AT_MOST(not_huge(), small);
     malloc_trim(0);
     REQUIRE_AT_MOST(24 * MIB, not_huge());
-    for (size_t i = 0; i < items.count / 4; i++)
+    for (size_t i = 0; i < items.count / 6; i++)
         new_filled(256, 1);
     if (madvise(NULL, 0, 25) != 0)
         skip_because("the kernel has no MADV_COLLAPSE");
