@@ -43,10 +43,20 @@ static size_t live_in_all_heaps(void)
     return excess(committed(), idle_in_all_heaps());
 }
 
+/* A few kept pages can pin much address space, which strict overcommit charges too. */
+static size_t room_under_limit(page_heap *heap, size_t live)
+{
+    size_t limit = relaxed_load(&policy.group_limit);
+    if (limit == 0)
+        return SIZE_MAX;
+    return excess(page_heaps_mapped(), committed()) > limit
+               ? 0
+               : page_heap_share(heap, retention_room(limit, live));
+}
+
 static heap_figures figures_of(page_heap *heap)
 {
     size_t live = live_in_all_heaps();
-    size_t limit = relaxed_load(&policy.group_limit);
     int64_t scattered = relaxed_load(&heap->retention.scattered);
     return (heap_figures){
         .idle = idle_in(heap),
@@ -54,7 +64,7 @@ static heap_figures figures_of(page_heap *heap)
         .live = page_heap_share(heap, live),
         .least = smaller(relaxed_load(&policy.kept_bytes), PTRDIFF_MAX),
         .most = relaxed_load(&policy.most_kept_bytes),
-        .room = limit != 0 ? page_heap_share(heap, retention_room(limit, live)) : SIZE_MAX,
+        .room = room_under_limit(heap, live),
     };
 }
 

@@ -8,7 +8,10 @@
 #include "src/cache/shedding.h"
 #include "src/options/settings.h"
 
-enum { REFUSALS_PER_SEARCH = 256 }; /* a search reads every bin, so this makes it one a refusal */
+enum {
+    REFUSALS_PER_SEARCH = 256, /* a search reads every bin, so this makes it one a refusal */
+    REFUSALS_AT_FLOOR = 32,    /* such a cache has no other way to follow its thread's sizes */
+};
 
 static bool adaptive(void)
 {
@@ -56,7 +59,9 @@ static bool grow(cache *self, size_t index, uint32_t capacity)
     if (!may_cache(bin_shape(index)->size))
         return false;
     charge_result result = bin_grow(self, index, capacity);
-    if (result != CHARGED && self->refusals++ % REFUSALS_PER_SEARCH == 0) {
+    bool is_at_floor = self->account.charged <= CACHE_FLOOR_BYTES;
+    if (result != CHARGED &&
+        self->refusals++ % (is_at_floor ? REFUSALS_AT_FLOOR : REFUSALS_PER_SEARCH) == 0) {
         while (result != CHARGED && make_room(self, index, capacity))
             result = bin_grow(self, index, capacity);
     }
@@ -64,7 +69,7 @@ static bool grow(cache *self, size_t index, uint32_t capacity)
     if (result == CHARGED)
         return true;
     counter_add(result == OVER_CACHE_MAX ? &pool->cache_max_hits : &pool->cache_total_hits, 1);
-    self->is_full = true;
+    self->is_full = !is_at_floor;
     return false;
 }
 

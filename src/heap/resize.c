@@ -125,7 +125,8 @@ static __attribute__((noinline)) void *resize_slowly(void *block, size_t size)
     void *resized = NULL;
     bool has_class = route_class(where) != LARGE_CLASS || sampling_class_bytes(block) != 0;
     bool has_pages = !has_class && size > OWN_PAGES_BYTES;
-    if (size == usable || (has_class && class_still_suits(class_of_size(usable), usable, size)))
+    if (has_class ? class_still_suits(class_of_size(usable), usable, size)
+                  : size == usable && !belongs_elsewhere(block, usable, size))
         resized = block;
     else if (has_pages && !belongs_elsewhere(block, usable, size))
         resized = resize_pages(block, size, true);
