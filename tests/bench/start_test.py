@@ -15,8 +15,8 @@ from race.results import describe_machine
 MOST_FAULTS = 60
 # The library's tables and its first pages, less the two calls of glibc's first brk.
 MOST_MEMORY_CALLS = 8
-# The nodes, the possible and online CPUs, the mode of overcommit, and the mode of huge pages: that of
-# their size, which may defer to the general one.
+# The nodes, the possible and online CPUs, the mode of overcommit, and the mode of huge pages: that
+# of their size, which may defer to the general one.
 MOST_FILES_OF_THE_MACHINE = 6
 # Where huge pages are always on, the mode of one smaller size matters too.
 MORE_FILES_IF_ALWAYS = 1
