@@ -184,6 +184,13 @@ bool page_heap_grow(page_heap *self, size_t size, bool is_dense)
     return grown;
 }
 
+bool page_heap_grow_under(page_heap *self, page_run run)
+{
+    uintptr_t end = relaxed_load(&self->lane) + relaxed_load(&self->frontier);
+    size_t mapped = end - (uintptr_t)run.start;
+    return mapped < run.size && page_heap_grow(self, run.size - mapped, false);
+}
+
 size_t page_heap_forget(page_heap *self, page_run run)
 {
     uint32_t unit = unit_in_window(run.start);

@@ -9,6 +9,9 @@ enum { LARGEST_STEP_BYTES = 1 << 30 }; /* by then a system call is nothing besid
  * With `is_dense` they are advised as huge pages, which saves a call for each. */
 bool page_heap_grow(page_heap *self, size_t size, bool is_dense);
 
+/* Grows the heap if it ends inside `run`, which may then be free to claim. */
+bool page_heap_grow_under(page_heap *self, page_run run);
+
 /* When not even a chunk is to be had: a mapping of just this size, outside any region. */
 bool page_heap_map_exact(page_heap *self, size_t size, size_t alignment, page_run *run);
 

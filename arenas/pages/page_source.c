@@ -232,8 +232,12 @@ bool page_source_extend(page_source *self, page_run *run, size_t size)
     drop_stock(self);
     if (held_run_peek(&self->reserve).start == more.start)
         reserve_drop(self, UINT64_MAX);
-    if (!region_claim(run->region, unit, units_of(more.size)) ||
-        !page_source_occupy(self, more, &request, huge_pages_for_sparse))
+    /* A block that grows further than any has before is better off in a mapping. */
+    bool is_claimed =
+        region_claim(run->region, unit, units_of(more.size)) ||
+        (!page_source_is_novel(self, size - UNIT_BYTES) && page_heap_grow_under(self->heap, more) &&
+         region_claim(run->region, unit, units_of(more.size)));
+    if (!is_claimed || !page_source_occupy(self, more, &request, huge_pages_for_sparse))
         return false;
     run->size = size;
     size_t dirty_bytes = size - more.size + request.dirty_bytes;

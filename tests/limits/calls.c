@@ -61,6 +61,22 @@ static void a_trim_after_each_small_request_gives_nothing_up(void)
     REQUIRE_AT_MOST(arena_sum("fills") - fills, 200);
 }
 
+/* At first the heap ends just behind the block. */
+static void a_block_that_is_doubled_again_and_again_stays_in_place(void)
+{
+    size_t size = size_from("SIZE");
+    size_t moves = 0;
+    for (int round = 0; round < 100; round++) {
+        char *block = malloc(size);
+        volatile uintptr_t before = (uintptr_t)block;
+        block = realloc(block, 2 * size);
+        REQUIRE(before != 0 && block != NULL);
+        moves += (uintptr_t)block != before;
+        free(block);
+    }
+    REQUIRE_AT_MOST(moves, 10);
+}
+
 int main(int argc, char **argv)
 {
     (void)argc;
@@ -70,6 +86,7 @@ int main(int argc, char **argv)
              "SIZE=8000,LATER=8000|SIZE=4K,LATER=4K|SIZE=8000,LATER=5000|SIZE=100K,LATER=100K|"
              "SIZE=100K,LATER=100K,ZEROED=1|SIZE=300K,LATER=300K"),
         CASE(a_trim_after_each_small_request_gives_nothing_up, ""),
+        CASE(a_block_that_is_doubled_again_and_again_stays_in_place, "SIZE=2M|SIZE=4M|SIZE=9M"),
     };
     return run_cases(cases, COUNT_OF(cases), argv);
 }
