@@ -62,7 +62,7 @@ void retention_on_fresh(reuse_history *self, size_t bytes, uint64_t now)
 
 void retention_on_idle(reuse_history *self, size_t idle)
 {
-    size_t slot = relaxed_load(&self->slot) % SLOTS;
+    size_t slot = relaxed_load(&self->slot) % REUSE_SLOTS;
     if (idle < relaxed_load(&self->slots[slot].low))
         relaxed_store(&self->slots[slot].low, idle);
     if (idle > relaxed_load(&self->slots[slot].high))
@@ -124,7 +124,7 @@ static void limit_allowance_to_swing(reuse_history *self)
 {
     size_t low = SIZE_MAX;
     size_t high = 0;
-    for (size_t slot = 0; slot < SLOTS; slot++) {
+    for (size_t slot = 0; slot < REUSE_SLOTS; slot++) {
         low = smaller(low, relaxed_load(&self->slots[slot].low));
         high = larger(high, relaxed_load(&self->slots[slot].high));
     }
@@ -137,12 +137,13 @@ static void limit_allowance_to_swing(reuse_history *self)
 static purge_plan take_lasting_holes(reuse_history *self, heap_figures heap)
 {
     size_t least = SIZE_MAX;
-    for (size_t slot = 0; slot < SLOTS; slot++)
+    for (size_t slot = 0; slot < REUSE_SLOTS; slot++)
         least = smaller(least, relaxed_load(&self->slots[slot].holes));
     least = excess(least, retention_kept(self, heap));
     if (least < LEAST_NOTED_BYTES)
         return (purge_plan){0};
-    relaxed_store(&self->slots[(relaxed_load(&self->slot) + SLOTS - 1) % SLOTS].holes, 0);
+    relaxed_store(&self->slots[(relaxed_load(&self->slot) + REUSE_SLOTS - 1) % REUSE_SLOTS].holes,
+                  0);
     return (purge_plan){
         least, least > tolerated_holes(self, heap, retention_kept(self, heap)) ? least : 0};
 }
@@ -152,8 +153,8 @@ purge_plan retention_on_clock(reuse_history *self, heap_figures heap, bool renew
     size_t holes = heap.idle + heap.scattered;
     uint64_t last = relaxed_load(&self->slot);
     uint64_t present = larger(now / SLOT_MS, last);
-    if (holes < relaxed_load(&self->slots[last % SLOTS].holes))
-        relaxed_store(&self->slots[last % SLOTS].holes, holes);
+    if (holes < relaxed_load(&self->slots[last % REUSE_SLOTS].holes))
+        relaxed_store(&self->slots[last % REUSE_SLOTS].holes, holes);
     if (present == last)
         return (purge_plan){0};
     relaxed_store(&self->slot, present);
@@ -161,13 +162,13 @@ purge_plan retention_on_clock(reuse_history *self, heap_figures heap, bool renew
         retention_on_idle(self, relaxed_load(&self->allowance));
         return (purge_plan){0};
     }
-    for (uint64_t slot = larger(last, excess(present, SLOTS)) + 1; slot <= present; slot++) {
-        relaxed_store(&self->slots[slot % SLOTS].low, heap.idle);
-        relaxed_store(&self->slots[slot % SLOTS].high, heap.idle);
-        relaxed_store(&self->slots[slot % SLOTS].holes, holes);
+    for (uint64_t slot = larger(last, excess(present, REUSE_SLOTS)) + 1; slot <= present; slot++) {
+        relaxed_store(&self->slots[slot % REUSE_SLOTS].low, heap.idle);
+        relaxed_store(&self->slots[slot % REUSE_SLOTS].high, heap.idle);
+        relaxed_store(&self->slots[slot % REUSE_SLOTS].holes, holes);
     }
     limit_allowance_to_swing(self);
-    if (renews && present / (SLOTS - 1) != last / (SLOTS - 1))
+    if (renews && present / (REUSE_SLOTS - 1) != last / (REUSE_SLOTS - 1))
         relaxed_store(&self->allowance, excess(relaxed_load(&self->allowance), RENEWED_BYTES));
     return take_lasting_holes(self, heap);
 }

@@ -23,7 +23,7 @@
 enum {
     REUSE_MS = 10000, /* refaulting less often than this costs a program about 1% */
     SLOT_MS = 2000,   /* the grain of that, and so how much longer pages may stay */
-    SLOTS = REUSE_MS / SLOT_MS + 1,
+    REUSE_SLOTS = REUSE_MS / SLOT_MS + 1,
 };
 
 typedef struct {
@@ -37,7 +37,7 @@ typedef struct {
     struct {
         _Atomic size_t low, high; /* of idle memory */
         _Atomic size_t holes;     /* the least that was unused */
-    } slots[SLOTS];
+    } slots[REUSE_SLOTS];
 } reuse_history;
 
 /* A heap at one moment, in bytes. */

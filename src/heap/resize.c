@@ -17,15 +17,15 @@
 /* A block that would fit a smaller class moves there, so that one which is shrunk to fit does. */
 static inline bool class_still_suits(size_class class, size_t usable, size_t size)
 {
-    return size <= usable && stagger_padded(size, 1) > class_shapes[class - 1].size;
+    size_t below = class_shapes[class - 1].size;
+    return size <= usable && (likely(size > below) || stagger_padded(size, 1) > below);
 }
 
 /* Growth leaves a quarter unused at most. A watched block keeps the size that it was made with. */
 static inline bool pages_still_suit(descriptor *owner, size_t size)
 {
     return large_usable(owner) - size <= size / 4 && size <= large_usable(owner) &&
-           relaxed_load(large_watch(owner)) == 0 &&
-           (size < CHUNK_BYTES || !arena_lacks_large_policy(descriptor_home(owner), size));
+           relaxed_load(large_watch(owner)) == 0;
 }
 
 static page_run own_pages(void *block)
@@ -159,6 +159,12 @@ static __attribute__((noinline)) void *move_to_class(void *block, route where, s
     return moved;
 }
 
+static __attribute__((noinline)) void *keep_if_placed(void *block, descriptor *owner, size_t size)
+{
+    return arena_lacks_large_policy(descriptor_home(owner), size) ? resize_slowly(block, size)
+                                                                  : block;
+}
+
 static inline void *resize_large(void *block, route where, size_t size)
 {
     /* Another allocator's block may share a unit with a mapping that is just being freed. */
@@ -168,7 +174,9 @@ static inline void *resize_large(void *block, route where, size_t size)
         return resize_slowly(block, size);
     if (size <= OWN_PAGES_BYTES && size != large_usable(owner))
         return move_to_class(block, where, size);
-    return pages_still_suit(owner, size) ? block : resize_slowly(block, size);
+    if (!pages_still_suit(owner, size))
+        return resize_slowly(block, size);
+    return size < LEAST_LARGE_MIN ? block : keep_if_placed(block, owner, size);
 }
 
 void *resize_block(void *block, size_t size)

@@ -77,8 +77,9 @@ static void make_temporaries(void)
     static size_t longer;
     longer += size_from("GROWTH");
     void *sum = new_filled(40 * MIB + longer, 1);
-    void *product = getenv("ZEROED") != NULL ? calloc(40, MIB) : malloc(40 * MIB);
-    REQUIRE(product != NULL && (getenv("ZEROED") == NULL || filled(product, 0, 40 * MIB)));
+    bool is_zeroed = getenv("ZEROED") != NULL;
+    void *product = is_zeroed ? calloc(40, MIB) : malloc(40 * MIB);
+    REQUIRE(product != NULL && (!is_zeroed || filled(product, 0, 40 * MIB)));
     free(sum);
     free(memset(product, 1, 40 * MIB));
 }
