@@ -70,6 +70,7 @@ struct arena {
     _Atomic uint64_t next_upkeep;
     _Atomic int64_t scattered; /* as last reported */
     counter large_bytes;
+    counter guard_bytes; /* of large blocks' pages, and withheld from the program */
 
     arena_pool pool;
     arena_class classes[LAST_CLASS + 1];

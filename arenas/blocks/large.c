@@ -40,8 +40,9 @@ static void count_resize(descriptor *block, page_run before, page_run after, int
     arena *home = relaxed_load(&block->home);
     size_t bytes = after.size - before.size - (size_t)more_guard;
     counter_add(&home->large_bytes, bytes);
+    if (more_guard != 0)
+        counter_add(&home->guard_bytes, (uint64_t)more_guard);
     if (before.region == NULL && after.region == NULL) {
-        counter_add(&ledger.metadata, (uint64_t)more_guard);
         counter_add(&ledger.mapped_blocks, (uint64_t)(after.size != 0) - (before.size != 0));
         counter_add(&ledger.mapped_block_bytes, bytes);
         if (relaxed_load(&block->anchor) == IS_HUGE)

@@ -39,6 +39,13 @@ void retention_on_purge(reuse_history *self, size_t bytes, uint64_t now)
     relaxed_store(&self->prompt_until, now + PROMPT_MS);
 }
 
+void retention_on_peak(reuse_history *self, size_t purged)
+{
+    size_t before = relaxed_load(&self->given_for_peaks);
+    relaxed_store(&self->given_for_peaks,
+                  relaxed_load(&self->allowance) != 0 ? before + purged : 0);
+}
+
 void retention_on_fresh(reuse_history *self, size_t bytes, uint64_t now)
 {
     int64_t owed = relaxed_load(&self->owed);
@@ -110,11 +117,13 @@ purge_plan retention_plan(reuse_history *self, heap_figures heap)
 }
 
 /* Its holes did not fit this time, and would not under glibc, but a heap of mixed sizes that could
- * keep none would never stop faulting. */
+ * keep none would never stop faulting. One change of sizes gives up less than half a heap. */
 purge_plan retention_plan_for_peak(reuse_history *self, heap_figures heap, size_t rise,
                                    bool is_growing)
 {
-    size_t earned = is_growing ? smaller(retention_kept(self, heap), heap.live / 2) : 0;
+    size_t again = excess(relaxed_load(&self->given_for_peaks), heap.live / 2);
+    size_t earned =
+        is_growing ? smaller(retention_kept(self, heap), smaller(again, heap.live / 2)) : 0;
     heap.live = excess(heap.live, rise);
     purge_plan plan = plan_down_to(self, heap, larger(heap.least, earned));
     return (purge_plan){smaller(plan.bytes, rise), smaller(plan.by_splitting, rise)};

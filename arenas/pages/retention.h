@@ -28,8 +28,9 @@ enum {
 
 typedef struct {
     _Atomic size_t allowance;
-    _Atomic int64_t owed;       /* purged lately, and not yet wanted again */
-    _Atomic uint64_t purged_at; /* 0 is never */
+    _Atomic size_t given_for_peaks; /* since there last was no allowance */
+    _Atomic int64_t owed;           /* purged lately, and not yet wanted again */
+    _Atomic uint64_t purged_at;     /* 0 is never */
     _Atomic uint64_t prompt_until;
     _Atomic size_t refilled;  /* of what was owed, since the last purge */
     _Atomic uint32_t repeats; /* of purging after a slow refill */
@@ -56,6 +57,7 @@ typedef struct {
 } purge_plan;
 
 void retention_on_purge(reuse_history *self, size_t bytes, uint64_t now);
+void retention_on_peak(reuse_history *self, size_t purged);
 
 /* For fresh pages that purged ones could have stood in for. */
 void retention_on_fresh(reuse_history *self, size_t bytes, uint64_t now);

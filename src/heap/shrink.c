@@ -49,8 +49,8 @@ void shrink_heap(sweep *self, page_heap *heap)
 static bool release_held(sweep *self, arena *each)
 {
     page_heap *heap = each->pages.heap;
-    size_t bytes =
-        larger(idle_plan(heap).bytes, smaller(idle_plan_for_peak(heap).bytes, idle_in(heap)));
+    /* At a peak even pages that may stay leave the stores, so that any class can have them. */
+    size_t bytes = larger(idle_plan(heap).bytes, smaller(idle_peak_rise(), idle_in(heap)));
     bool work_left = false;
     if (bytes != 0) {
         do {
@@ -70,6 +70,7 @@ static void make_way_for_peak(sweep *self)
         size_t spare = excess(idle_in(heap), relaxed_load(&policy.kept_bytes));
         size_t bytes = purge_mappings(self, heap, smaller(spare, idle_peak_rise()));
         bytes += shrink_holes(self, heap, idle_plan_for_peak(heap), PURGE_SMALL);
+        retention_on_peak(&heap->retention.history, bytes);
         idle_note_purge(heap, bytes);
     }
 }

@@ -13,6 +13,7 @@ void stats_add_arena(stats_totals *totals, arena *self)
     uint64_t large = relaxed_load(&self->large_bytes);
     totals->large += large;
     totals->allocated += large;
+    totals->metadata += relaxed_load(&self->guard_bytes);
     totals->free_resident +=
         held_run_bytes(&self->pages.reserve) + (uint64_t)relaxed_load(&self->pages.unreported);
     for (size_class class = stats_class_count(); class >= 1; class --)

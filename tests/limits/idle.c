@@ -222,7 +222,8 @@ static void holes_between_live_blocks_are_capped(void)
         else
             free(blocks.blocks[i]);
     }
-    require_kept(before, live + HOLES + SLACK + (size <= 16 * KIB ? UNCOUNTED : 0));
+    bool share_superblocks = size <= 64 * KIB;
+    require_kept(before, live + HOLES + SLACK + (share_superblocks ? UNCOUNTED : 0));
 }
 
 static long faults_so_far(void)
