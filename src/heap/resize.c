@@ -200,6 +200,7 @@ bool resize_in_place(void *block, size_t size)
     if (where != 0 && check_is_on())
         check_is_live(block);
     return where != 0 && route_class(where) == LARGE_CLASS && sampling_class_bytes(block) == 0 &&
-           !arena_lacks_large_policy(descriptor_home(descriptor_of(block)), size) &&
-           resize_pages(block, size, false) != NULL;
+           (size == large_usable(descriptor_of(block)) ||
+            (!arena_lacks_large_policy(descriptor_home(descriptor_of(block)), size) &&
+             resize_pages(block, size, false) != NULL));
 }

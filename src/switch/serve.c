@@ -141,7 +141,8 @@ void serve_free_slowly(void *block, other_allocator which)
 
 size_t serve_resize_in_place(other_allocator which, void *block, size_t size)
 {
-    size_t rounded = serve_heap_size_for(size, 0);
+    /* A usable size need not be a rounded one, and asking for it must change nothing. */
+    size_t rounded = size == serve_usable_size(which, block) ? size : serve_heap_size_for(size, 0);
     if (rounded != 0 && is_direct(which) && resize_in_place(block, rounded))
         with_exact_size(block, size);
     return serve_usable_size(which, block);
