@@ -13,6 +13,7 @@
 #include "src/heap/refusal.h"
 #include "src/heap/sampling.h"
 #include "src/heap/shrink.h"
+#include "src/loader/aside.h"
 
 /* A block that would fit a smaller class moves there, so that one which is shrunk to fit does. */
 static inline bool class_still_suits(size_class class, size_t usable, size_t size)
@@ -135,7 +136,10 @@ static __attribute__((noinline)) void *resize_slowly(void *block, size_t size)
     /* What was given back for the sake of the copy may have lain just behind the block. */
     if (resized == NULL && has_pages)
         resized = resize_pages(block, size, true);
-    if (resized != NULL && check_is_on())
+    /* Once nodalloc has stepped aside, the successor is another allocator's. */
+    if (resized == NULL || (aside_is_on() && ownership_route(resized) == 0))
+        return resized;
+    if (check_is_on())
         check_mark_live(resized, size);
     sampling_note_size(resized, size);
     return resized;

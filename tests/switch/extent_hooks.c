@@ -1,5 +1,6 @@
 /* Arenas with extent hooks, as folly, RocksDB and Traffic Server make them. */
 #include <jemalloc/jemalloc.h>
+#include <sys/mman.h>
 
 #include "tests/switch/blocks.h"
 
@@ -118,6 +119,10 @@ static void an_arena_without_hooks_stays_on_nodalloc(void)
 static void malloc_follows_its_thread_to_the_arena(void)
 {
     char *earlier = new_filled(100, 1);
+    char *earlier_large = new_filled(MIB, 2);
+    /* The arena's new pages then lie where nodalloc has no page map. */
+    void *gap = mmap(NULL, (size_t)8 << 30, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    REQUIRE(gap != MAP_FAILED);
     unsigned arena = create("arenas.create", &hooks);
     REQUIRE(mallctl("thread.arena", NULL, NULL, &arena, sizeof arena) == 0);
     REQUIRE(mallctl("thread.tcache.flush", NULL, NULL, NULL, 0) == 0);
@@ -132,6 +137,9 @@ static void malloc_follows_its_thread_to_the_arena(void)
     earlier = realloc(earlier, 5000);
     REQUIRE(filled(earlier, 1, 100));
     free(earlier);
+    earlier_large = realloc(earlier_large, 256 * MIB);
+    REQUIRE(filled(earlier_large, 2, MIB));
+    free(earlier_large);
 }
 
 int main(int argc, char **argv)
