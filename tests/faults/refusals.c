@@ -139,6 +139,20 @@ static void *take_every_size(void *unused)
     return unused;
 }
 
+/* The C library keeps a block with each stack that it has made itself, and after a refusal that
+ * block may be of any class. */
+static void take_every_size_in_thread(void)
+{
+    static _Alignas(64) char stack[MIB];
+    pthread_attr_t attributes;
+    REQUIRE(pthread_attr_init(&attributes) == 0);
+    REQUIRE(pthread_attr_setstack(&attributes, stack, sizeof stack) == 0);
+    pthread_t thread;
+    if (pthread_create(&thread, &attributes, take_every_size, NULL) == 0)
+        join_thread(thread);
+    pthread_attr_destroy(&attributes);
+}
+
 static void work(void)
 {
     take_every_size(NULL);
@@ -150,9 +164,7 @@ static void work(void)
     for (size_t slot = 0; slot < 16; slot += 3)
         drop(slot);
     nodalloc_purge();
-    pthread_t thread;
-    if (pthread_create(&thread, NULL, take_every_size, NULL) == 0)
-        join_thread(thread);
+    take_every_size_in_thread();
     for (size_t slot = 4; slot < 14; slot++)
         drop(slot);
     /* This refusal makes the allocator unmap its free pages. */
@@ -168,8 +180,7 @@ static void take_a_turn(void)
     for (size_t slot = 0; slot < COUNT_OF(held); slot++)
         drop(slot);
     nodalloc_purge();
-    /* The C library keeps a little for the thread. */
-    REQUIRE_AT_MOST(statistic("memory.allocated"), 2 * KIB);
+    REQUIRE_AT_MOST(statistic("memory.allocated"), 0);
     REQUIRE_AT_MOST(statistic("memory.committed"), 4 * MIB);
     _exit(seen >= turn ? EXIT_SUCCESS : EXIT_TURN_NOT_REACHED);
 }
