@@ -17,10 +17,13 @@ static void replace(page_source *self, page_run run)
 /* The chunks that follow the old reserve if they are free, so that blocks lie side by side. */
 static bool claim_chunks(page_source *self, size_t size, page_run old, page_run *chunks)
 {
-    *chunks = (page_run){old.start + old.size, round_up(size - old.size, CHUNK_BYTES), old.region};
-    uint32_t unit = unit_in_window(chunks->start);
-    if (old.size != 0 && unit != 0 && region_claim(old.region, unit, units_of(chunks->size)))
-        return true;
+    if (old.size != 0) {
+        size_t more = round_up(size - old.size, CHUNK_BYTES);
+        *chunks = (page_run){old.start + old.size, more, old.region};
+        uint32_t unit = unit_in_window(chunks->start);
+        if (unit != 0 && region_claim(old.region, unit, units_of(more)))
+            return true;
+    }
     return page_heap_find(self->heap, RUNS_ANY, round_up(size, CHUNK_BYTES), CHUNK_BYTES, chunks);
 }
 
@@ -34,7 +37,7 @@ static bool renew(page_source *self, page_request *request, page_run *run)
             replace(self, whole);
             return false;
         }
-        if (chunks.start != whole.start + whole.size || chunks.region != whole.region) {
+        if (chunks.region != whole.region || chunks.start != whole.start + whole.size) {
             if (whole.size != 0)
                 page_source_give(self, whole);
             whole = (page_run){chunks.start, 0, chunks.region};
