@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "arenas/blocks/arena_table.h"
 #include "arenas/blocks/direct.h"
 
 enum { SMALLEST_ARRAY_BYTES = 256 }; /* so first arrays share a class, and last a few doublings */
@@ -46,6 +47,16 @@ static size_t array_bytes_for(uint32_t capacity)
     return capacity != 0 ? direct_usable_size(bytes) : 0;
 }
 
+/* A thread that is away from its cache's node would leave remote pages in that node's heap. */
+static arena *arena_for_array(cache *self)
+{
+    arena *own = self->arena;
+    if (own->pages.heap == &boot_heap || own->named)
+        return own;
+    arena *here = arena_here();
+    return here == &boot_arena || here->pages.heap == own->pages.heap ? own : here;
+}
+
 /* The blocks fit the new array. False if there is no memory for it. */
 static bool replace_array(cache *self, size_t index, size_t bytes)
 {
@@ -53,7 +64,7 @@ static bool replace_array(cache *self, size_t index, size_t bytes)
     if (bytes == relaxed_load(&own->array_bytes))
         return true;
     void **old = bin_slots(self, index);
-    void **slots = bytes != 0 ? direct_allocate(self->arena, bytes) : NULL;
+    void **slots = bytes != 0 ? direct_allocate(arena_for_array(self), bytes) : NULL;
     if (slots == NULL && bytes != 0)
         return false;
 
