@@ -49,8 +49,8 @@ void shrink_heap(sweep *self, page_heap *heap)
 static bool release_held(sweep *self, arena *each)
 {
     page_heap *heap = each->pages.heap;
-    /* At a peak even pages that may stay leave the stores, so that any class can have them. */
-    size_t bytes = larger(idle_plan(heap).bytes, smaller(idle_peak_rise(), idle_in(heap)));
+    size_t bytes =
+        larger(idle_plan(heap).bytes, smaller(idle_plan_for_peak(heap).bytes, idle_in(heap)));
     bool work_left = false;
     if (bytes != 0) {
         do {
