@@ -21,6 +21,9 @@ enum {
     MOST_CRUMBS_BYTES = 2 << 20,
     CRUMBS_DIVISOR = 64,
 
+    /* Purging the holes that any growth leaves would only teach the heap that it reuses them. */
+    SPARED_BYTES = 4 << 20,
+
     LEAST_MAPPINGS_BYTES = 64 << 20, /* the most that glibc's own trim threshold grows to */
     RENEWED_BYTES = 256 << 20,       /* refaulted as huge pages, in under 1% of REUSE_MS */
 };
@@ -121,7 +124,8 @@ purge_plan retention_plan(reuse_history *self, heap_figures heap)
 purge_plan retention_plan_for_peak(reuse_history *self, heap_figures heap, size_t rise,
                                    bool is_growing)
 {
-    size_t again = excess(relaxed_load(&self->given_for_peaks), heap.live / 2);
+    size_t again =
+        larger(excess(relaxed_load(&self->given_for_peaks), heap.live / 2), SPARED_BYTES);
     size_t earned =
         is_growing ? smaller(retention_kept(self, heap), smaller(again, heap.live / 2)) : 0;
     heap.live = excess(heap.live, rise);

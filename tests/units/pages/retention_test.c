@@ -188,7 +188,7 @@ static void a_peak_spares_only_the_growing_heaps_earned_holes(UNUSED void **stat
     take(100 * MIB);
     spikes(3, 200 * MIB, 0);
     retention_on_peak(&history, 50 * MIB); /* as one change of sizes may cost */
-    assert_int_equal(retention_plan_for_peak(&history, heap, 500 * MIB, true).bytes, 200 * MIB);
+    assert_int_equal(retention_plan_for_peak(&history, heap, 500 * MIB, true).bytes, 196 * MIB);
     retention_on_peak(&history, 60 * MIB);
     assert_int_equal(retention_plan_for_peak(&history, heap, 500 * MIB, false).bytes, 200 * MIB);
     assert_int_equal(retention_plan_for_peak(&history, heap, 500 * MIB, true).bytes, 150 * MIB);
