@@ -13,6 +13,9 @@ ROOT = Path(__file__).resolve().parent.parent
 FOLDERS = ("src", "arenas", "topology", "tests", "bench", "tools", "docs", ".ci")
 # Targets that compile the library's sources once more.
 REPEATED_BUILDS = ("nodalloc-objects", "nodalloc-hooked")
+# A test's long loops use up any budget of paths, so a fifth of the default finds about as much.
+SHORT_ANALYSIS = [f"--extra-arg={word}"
+                  for word in ("-Xclang", "-analyzer-config", "-Xclang", "max-nodes=45000")]
 
 Command = list[str]
 CompileEntry = dict[str, str]
@@ -59,7 +62,8 @@ def tidy_commands(build: Path, entries: list[CompileEntry], files: list[Path]) -
     options = ["--quiet", f"-p={build}", "--extra-arg=-w", "--extra-arg=-Qunused-arguments"]
     # A file that a script compiles has no entry, and borrows the flags of some other.
     options += [f"--extra-arg=-I{ROOT}", "--extra-arg=-D_GNU_SOURCE", "--extra-arg=-UNDEBUG"]
-    return [["clang-tidy", *options, str(file)] for file in files if file.suffix != ".h"]
+    return [["clang-tidy", *options, *(SHORT_ANALYSIS if is_test(file) else []), str(file)]
+            for file in files if file.suffix != ".h"]
 
 
 def commands(build: Path, files: list[Path]) -> Iterator[Command]:
