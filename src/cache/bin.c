@@ -51,7 +51,7 @@ static size_t array_bytes_for(uint32_t capacity)
 static arena *arena_for_array(cache *self)
 {
     arena *own = self->arena;
-    if (own->pages.heap == &boot_heap || own->named)
+    if (own->pages.heap->node == NO_NODE || own->named)
         return own;
     arena *here = arena_here();
     return here == &boot_arena || here->pages.heap == own->pages.heap ? own : here;
